@@ -1,0 +1,292 @@
+#include "dissect/net/flow.h"
+#include "dissect/run_state.h"
+
+/* How long a closed connection stays, for its last ACK and for late retransmissions. */
+#define LINGER (10 * PT_SECOND)
+
+enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_COUNT = 256, TRIES = 64 };
+
+struct PtFlowTable {
+    PtFlow **buckets;
+    size_t bucket_count, count;
+    PtList by_age[AGE_COUNT];
+    size_t age_counts[AGE_COUNT];
+    uint64_t opened;
+};
+
+PtFlowTable *pt_flow_table_new(void)
+{
+    PtFlowTable *table = g_new0(PtFlowTable, 1);
+    table->bucket_count = FIRST_BUCKET_COUNT;
+    table->buckets = g_new0(PtFlow *, table->bucket_count);
+    for (size_t age = 0; age < AGE_COUNT; age++)
+        pt_list_init(&table->by_age[age]);
+    return table;
+}
+
+void pt_flow_table_free(PtFlowTable *table)
+{
+    g_free(table->buckets);
+    g_free(table);
+}
+
+static PtFlow *oldest(PtFlowTable *table, PtFlowAge age)
+{
+    return table->age_counts[age] > 0 ? PT_OWNER(table->by_age[age].next, PtFlow, in_age) : NULL;
+}
+
+void pt_flow_table_end_all(PtRun *run)
+{
+    for (PtFlowAge age = 0; age <= PT_FLOW_CLOSED; age++) {
+        while (run->flows->age_counts[age] > 0)
+            pt_flow_end(oldest(run->flows, age));
+    }
+}
+
+/* The same for both directions. */
+static uint64_t hash_ends(const PtAddress *a, const PtAddress *b)
+{
+    return pt_hash(0, pt_end_hash(a)) + pt_hash(0, pt_end_hash(b));
+}
+
+static PtFlow **bucket_for(PtFlowTable *table, uint64_t hash)
+{
+    return &table->buckets[hash & (table->bucket_count - 1)];
+}
+
+static void add_to_bucket(PtFlowTable *table, PtFlow *flow)
+{
+    PtFlow **bucket = bucket_for(table, flow->hash);
+    flow->next_in_bucket = *bucket;
+    *bucket = flow;
+}
+
+static void grow(PtFlowTable *table)
+{
+    g_free(table->buckets);
+    table->bucket_count *= 4;
+    table->buckets = g_new0(PtFlow *, table->bucket_count);
+    for (size_t age = 0; age < AGE_COUNT; age++) {
+        for (PtList *link = table->by_age[age].next; link != &table->by_age[age]; link = link->next)
+            add_to_bucket(table, PT_OWNER(link, PtFlow, in_age));
+    }
+}
+
+PtFlow *pt_flow_find(PtRun *run, PtTransport transport, const PtAddress *source,
+                     const PtAddress *destination, unsigned *side)
+{
+    uint64_t hash = hash_ends(source, destination);
+    for (PtFlow *flow = *bucket_for(run->flows, hash); flow; flow = flow->next_in_bucket) {
+        if (flow->hash != hash || flow->transport != transport)
+            continue;
+        *side = !pt_address_equal(&flow->sides[0].end, source);
+        if (pt_address_equal(&flow->sides[*side].end, source) &&
+            pt_address_equal(&flow->sides[!*side].end, destination)) {
+            flow->used_lately = true;
+            return flow;
+        }
+    }
+    *side = 0;
+    return NULL;
+}
+
+void pt_flow_set_age(PtFlow *flow, PtFlowAge age)
+{
+    PtFlowTable *table = flow->run->flows;
+    pt_list_remove(&flow->in_age);
+    table->age_counts[flow->age]--;
+    flow->age = age;
+    pt_list_append(&table->by_age[age], &flow->in_age);
+    table->age_counts[age]++;
+}
+
+/* A flow that was used since the last look gets a second chance: cheaper than a strict order. */
+static PtFlow *idlest(PtFlowTable *table, PtFlowAge age)
+{
+    PtFlow *flow;
+    while ((flow = oldest(table, age)) && flow->used_lately) {
+        flow->used_lately = false;
+        pt_flow_set_age(flow, age);
+    }
+    return flow;
+}
+
+/* Office traffic goes first and silently, but keeps a share: new connections start out as such. */
+static void evict_one(PtRun *run, PtLimit reason)
+{
+    PtFlowTable *table = run->flows;
+    PtFlow *flow = oldest(table, PT_FLOW_CLOSED);
+    if (!flow && table->age_counts[PT_FLOW_UNKNOWN] > table->count / 8)
+        flow = idlest(table, PT_FLOW_UNKNOWN);
+    if (!flow) {
+        pt_limit_reached(run, reason);
+        flow = idlest(table, PT_FLOW_LIVE);
+    }
+    pt_flow_end(flow);
+}
+
+static void make_room(PtRun *run)
+{
+    PtFlowTable *table = run->flows;
+    PtFlow *closed;
+    while ((closed = oldest(table, PT_FLOW_CLOSED)) &&
+           run->now.steady_ns - closed->last.steady_ns > LINGER)
+        pt_flow_end(closed);
+    while (table->count >= pt_limit(PT_LIMIT_FLOWS))
+        evict_one(run, PT_LIMIT_FLOWS);
+    while (table->count > 0 && run->buffered_bytes > pt_limit(PT_LIMIT_BUFFERED_BYTES))
+        evict_one(run, PT_LIMIT_BUFFERED_BYTES);
+    if (table->count >= table->bucket_count / 2)
+        grow(table);
+}
+
+PtFlow *pt_flow_open(PtRun *run, PtTransport transport, const PtAddress *source,
+                     const PtAddress *destination)
+{
+    PtFlowTable *table = run->flows;
+    make_room(run);
+
+    PtFlow *flow = g_new0(PtFlow, 1);
+    flow->run = run;
+    flow->transport = transport;
+    flow->sides[0].end = *source;
+    flow->sides[1].end = *destination;
+    flow->sides[0].framing.hunting = flow->sides[1].framing.hunting = transport != PT_UDP;
+    flow->number = ++table->opened;
+    flow->tries_left = TRIES;
+    flow->opener_side = -1;
+    flow->first = flow->last = run->now;
+    flow->hash = hash_ends(source, destination);
+    pt_pending_init(&flow->pending, flow);
+    add_to_bucket(table, flow);
+    pt_list_append(&table->by_age[PT_FLOW_UNKNOWN], &flow->in_age);
+    table->age_counts[PT_FLOW_UNKNOWN]++;
+    table->count++;
+    return flow;
+}
+
+static bool is_one_way(const PtFlow *flow)
+{
+    return flow->transport == PT_TCP && !(flow->sides[0].saw_packet && flow->sides[1].saw_packet);
+}
+
+static void end_protocol(PtFlow *flow)
+{
+    PtRun *run = flow->run;
+    pt_pending_give_up_all(&flow->pending,
+                           run->finishing ? PT_SILENCE_CAPTURE_EDGE : PT_SILENCE_LIMIT);
+    if (flow->protocol->flow_end)
+        flow->protocol->flow_end(flow);
+    if (flow->transport == PT_TCP)
+        pt_tcp_report_end(flow);
+    /* A lone segment at the capture's edge proves nothing. */
+    if (is_one_way(flow) && flow->last.frame > flow->first.frame + 2)
+        pt_run_warn_one_way(run);
+    run->saw_two_way_flow |= flow->sides[0].saw_packet && flow->sides[1].saw_packet;
+}
+
+void pt_flow_end(PtFlow *flow)
+{
+    PtFlowTable *table = flow->run->flows;
+    pt_tcp_flush(flow);
+    pt_detect_conclude(flow);
+    if (flow->protocol)
+        end_protocol(flow);
+    pt_framing_reset(flow, 0);
+    pt_framing_reset(flow, 1);
+
+    PtFlow **link = bucket_for(table, flow->hash);
+    while (*link != flow)
+        link = &(*link)->next_in_bucket;
+    *link = flow->next_in_bucket;
+    pt_list_remove(&flow->in_age);
+    table->age_counts[flow->age]--;
+    table->count--;
+    g_free(flow->state);
+    g_free(flow);
+}
+
+void pt_flow_gap(PtFlow *flow, unsigned side)
+{
+    pt_detect_conclude(flow);
+    pt_framing_reset(flow, side);
+    flow->saw_start = false;
+    flow->latest_gap_frame = flow->run->now.frame;
+    if (!flow->protocol)
+        return;
+    pt_pending_mark_gap(&flow->pending);
+    if (flow->protocol->gap)
+        flow->protocol->gap(flow, pt_flow_role(flow, side));
+}
+
+static unsigned side_of(const PtFlow *flow, PtRole role)
+{
+    return role == PT_SERVER ? flow->server_side : !flow->server_side;
+}
+
+PtSilence pt_flow_why_unanswered(const PtFlow *flow, const PtRecord *request, PtSilence otherwise)
+{
+    unsigned answerer = side_of(flow, pt_other_role(request->from));
+    if (flow->transport != PT_TCP)
+        return otherwise;
+    if (pt_tcp_lacks_bytes(flow, answerer) ||
+        (is_one_way(flow) && otherwise != PT_SILENCE_CAPTURE_EDGE))
+        return PT_SILENCE_CAPTURE_GAP;
+    if (flow->saw_reset || flow->sides[0].sequence.saw_fin || flow->sides[1].sequence.saw_fin)
+        return PT_SILENCE_CLOSED;
+    return otherwise;
+}
+
+PtSilence pt_flow_why_orphan(const PtFlow *flow, const PtRecord *reply)
+{
+    /* A reply this soon after a gap, or after the flow's first frame, may have had its request. */
+    const uint64_t frames_after_gap = 16;
+    const int64_t time_after_start = PT_SECOND;
+
+    if (!flow->saw_start && reply->at.steady_ns - flow->first.steady_ns < time_after_start)
+        return PT_SILENCE_CAPTURE_EDGE;
+    if (is_one_way(flow) || pt_tcp_lacks_bytes(flow, side_of(flow, pt_other_role(reply->from))) ||
+        (flow->latest_gap_frame && reply->at.frame < flow->latest_gap_frame + frames_after_gap))
+        return PT_SILENCE_CAPTURE_GAP;
+    return PT_SILENCE_PEER;
+}
+
+PtRun *pt_flow_run(const PtFlow *flow)
+{
+    return flow->run;
+}
+
+const PtProtocol *pt_flow_protocol(const PtFlow *flow)
+{
+    return flow->protocol;
+}
+
+PtTransport pt_flow_transport(const PtFlow *flow)
+{
+    return flow->transport;
+}
+
+void *pt_flow_state(const PtFlow *flow)
+{
+    return flow->state;
+}
+
+PtPending *pt_flow_pending(PtFlow *flow)
+{
+    return &flow->pending;
+}
+
+const PtDevice *pt_flow_device(PtFlow *flow)
+{
+    if (G_UNLIKELY(!flow->device)) {
+        PtAddress server = flow->sides[flow->server_side].end;
+        /* A server that connects has another port each time, and stays the same device. */
+        if (flow->opener_side == (int)flow->server_side ||
+            (flow->transport == PT_TCP && flow->opener_side < 0 &&
+             pt_protocol_has_port(flow->protocol, flow->sides[!flow->server_side].end.port) &&
+             !pt_protocol_has_port(flow->protocol, server.port)))
+            server.port = 0;
+        flow->device = pt_device(flow->run, flow->protocol, &server);
+    }
+    return flow->device;
+}

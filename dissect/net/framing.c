@@ -1,0 +1,200 @@
+/* Cuts a flow's bytes into messages. Only a message that spans chunks is copied. */
+#include "dissect/net/flow.h"
+#include "dissect/run_state.h"
+
+enum { RUBBISH_KEPT = 64 };
+
+static PtMessage message_from(const PtFlow *flow, unsigned side, PtBytes bytes, const PtStamp *at)
+{
+    return (PtMessage){
+        .bytes = bytes,
+        .transport = flow->transport,
+        .from = pt_flow_role(flow, side),
+        .source = &flow->sides[side].end,
+        .destination = &flow->sides[!side].end,
+        .source_mac = &flow->sides[side].mac,
+        .destination_mac = &flow->sides[!side].mac,
+        .at = at,
+    };
+}
+
+static void report_rubbish(PtFlow *flow, PtMessage message)
+{
+    if (flow->protocol->tolerates_noise)
+        return;
+    message.bytes.size = MIN(message.bytes.size, RUBBISH_KEPT);
+    PtRecord *record = pt_flow_record(flow, &message);
+    pt_record_malformed(record);
+    pt_record_done(record);
+}
+
+static ptrdiff_t measure(PtFlow *flow, const PtMessage *rest, bool hunting)
+{
+    ptrdiff_t size = flow->protocol->measure(flow, rest->from, rest->bytes, hunting);
+    if (G_LIKELY(size > 0 && (size_t)size <= rest->bytes.size))
+        return size;
+    size_t claimed = size > 0 ? (size_t)size : size == PT_NEED_MORE ? rest->bytes.size : 0;
+    if (claimed <= pt_limit(PT_LIMIT_MESSAGE_BYTES))
+        return size;
+    pt_limit_reached(flow->run, PT_LIMIT_MESSAGE_BYTES);
+    return PT_NO_MESSAGE;
+}
+
+/*
+ * Hands on the whole messages in `rest`, and leaves the start of the next there. The first bytes
+ * have the stamp in `rest`; later messages lie wholly in the chunk stamped `at`.
+ */
+static bool cut(PtFlow *flow, PtMessage *rest, bool *hunting, const PtStamp *at)
+{
+    bool found = false;
+    while (rest->bytes.size > 0) {
+        ptrdiff_t size = measure(flow, rest, *hunting);
+        if (G_UNLIKELY(size == PT_NO_MESSAGE)) {
+            if (!*hunting)
+                report_rubbish(flow, *rest);
+            *hunting = true;
+            size = 1;
+        } else if (G_UNLIKELY(size == PT_NEED_MORE || (size_t)size > rest->bytes.size)) {
+            break;
+        } else {
+            size_t left = rest->bytes.size;
+            rest->bytes.size = (size_t)size;
+            flow->protocol->message(flow, rest);
+            rest->bytes.size = left;
+            rest->at = at;
+            *hunting = false;
+            found = true;
+        }
+        rest->bytes.data += size;
+        rest->bytes.size -= (size_t)size;
+    }
+    return found;
+}
+
+static void keep_partial(PtFlow *flow, PtFraming *framing, PtBytes bytes)
+{
+    if (!framing->partial)
+        framing->partial = g_byte_array_new();
+    g_byte_array_append(framing->partial, bytes.data, (guint)bytes.size);
+    flow->run->buffered_bytes += bytes.size;
+}
+
+static void drop_partial(PtFlow *flow, PtFraming *framing, size_t size)
+{
+    flow->run->buffered_bytes -= size;
+    if (size == framing->partial->len)
+        g_clear_pointer(&framing->partial, g_byte_array_unref);
+    else
+        g_byte_array_remove_range(framing->partial, 0, (guint)size);
+}
+
+void pt_framing_reset(PtFlow *flow, unsigned side)
+{
+    PtFraming *framing = &flow->sides[side].framing;
+    if (framing->partial)
+        drop_partial(flow, framing, framing->partial->len);
+    framing->skip = 0;
+    framing->hunting = flow->transport != PT_UDP;
+}
+
+/* The snap length took `missing` bytes after `rest`. Stays in step if they end its message. */
+static void cut_short(PtFlow *flow, unsigned side, PtMessage *rest, size_t missing, bool trusted)
+{
+    PtFraming *framing = &flow->sides[side].framing;
+    size_t captured = rest->bytes.size;
+    ptrdiff_t size = captured > 0 ? measure(flow, rest, false) : PT_NO_MESSAGE;
+    if (size != PT_NO_MESSAGE && trusted) {
+        rest->truncated = true;
+        flow->protocol->message(flow, rest);
+    }
+    if (size > 0 && trusted && (size_t)size >= captured + missing) {
+        pt_framing_reset(flow, side);
+        framing->skip = (size_t)size - captured - missing;
+        framing->hunting = false;
+    } else {
+        pt_flow_gap(flow, side);
+    }
+}
+
+static bool skip_truncated_rest(PtFraming *framing, PtBytes *bytes, size_t *missing)
+{
+    size_t captured = MIN(framing->skip, bytes->size);
+    size_t uncaptured = MIN(framing->skip - captured, *missing);
+    bytes->data += captured;
+    bytes->size -= captured;
+    *missing -= uncaptured;
+    framing->skip -= captured + uncaptured;
+    return true;
+}
+
+static bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+{
+    PtFraming *framing = &flow->sides[side].framing;
+    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    size_t missing = chunk->missing;
+    bool used =
+        G_UNLIKELY(framing->skip > 0) && skip_truncated_rest(framing, &rest.bytes, &missing);
+
+    if (G_UNLIKELY(framing->partial)) {
+        /* Out of order, the frame that completes a message is the latest, not the last. */
+        uint64_t first_frame = MIN(framing->partial_at.first_frame, chunk->at->first_frame);
+        if (chunk->at->frame > framing->partial_at.frame)
+            framing->partial_at = *chunk->at;
+        framing->partial_at.first_frame = first_frame;
+        keep_partial(flow, framing, rest.bytes);
+        rest.bytes = (PtBytes){framing->partial->data, framing->partial->len};
+        rest.at = &framing->partial_at;
+    }
+    size_t offered = rest.bytes.size;
+    used |= cut(flow, &rest, &framing->hunting, chunk->at);
+    used |= rest.bytes.size > 0;
+
+    if (G_UNLIKELY(missing > 0)) {
+        cut_short(flow, side, &rest, missing, !framing->hunting || rest.bytes.size == offered);
+    } else if (G_UNLIKELY(framing->partial || rest.bytes.size > 0)) {
+        framing->partial_at = *rest.at;
+        if (framing->partial)
+            drop_partial(flow, framing, offered - rest.bytes.size);
+        else
+            keep_partial(flow, framing, rest.bytes);
+        if (flow->run->buffered_bytes > 2 * pt_limit(PT_LIMIT_BUFFERED_BYTES)) {
+            pt_limit_reached(flow->run, PT_LIMIT_BUFFERED_BYTES);
+            pt_flow_gap(flow, side);
+        }
+    }
+    return used;
+}
+
+/* What is left of a datagram cannot be completed, so the protocol gets it as it is. */
+static bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+{
+    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    bool hunting = false;
+    bool used = flow->protocol->measure && cut(flow, &rest, &hunting, chunk->at);
+    if (rest.bytes.size == 0 || hunting)
+        return used;
+    rest.truncated = chunk->missing > 0;
+    flow->protocol->message(flow, &rest);
+    return true;
+}
+
+void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+{
+    bool is_stream = flow->transport != PT_UDP && flow->protocol->measure;
+    bool used = is_stream ? stream_input(flow, side, chunk) : datagram_input(flow, side, chunk);
+    if (used || flow->run->found_malformed)
+        pt_run_count_decoded(flow->run, chunk->frames);
+}
+
+void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)
+{
+    pt_detect_conclude(flow);
+    if (!flow->protocol) {
+        pt_flow_feed(flow, side, chunk);
+        return;
+    }
+    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    bool hunting = true;
+    if (flow->protocol->measure && cut(flow, &rest, &hunting, chunk->at))
+        pt_run_count_decoded(flow->run, chunk->frames);
+}

@@ -1,0 +1,182 @@
+/* Link layers: finds the IP packet, or the protocol that takes the frame as it is. */
+#include "dissect/net/census.h"
+#include "dissect/net/mirror.h"
+#include "dissect/net/packet.h"
+#include "dissect/run_state.h"
+
+#include <pcap/dlt.h>
+
+void pt_usb_input(PtRun *run, const PtFrame *frame) __attribute__((weak));
+
+enum {
+    LINUX_802_2 = 0x0004,
+    LINUX_CAN = 0x000c,
+    LINUX_CAN_FD = 0x000d,
+    LARGEST_802_3_LENGTH = 1500,
+    ETHERTYPE_IPV4 = 0x0800,
+    ETHERTYPE_VLAN = 0x8100,
+    ETHERTYPE_IPV6 = 0x86dd,
+    ETHERTYPE_MPLS = 0x8847,
+    ETHERTYPE_SERVICE_VLAN = 0x88a8,
+    ETHERTYPE_OLD_SERVICE_VLAN = 0x9100,
+    MPLS_LAST_LABEL = 0x100,
+    LINKTYPE_RAW = 101,
+};
+
+static bool offer(PtRun *run, const PtProtocol *protocol, const PtPacket *packet,
+                  PtTransport transport)
+{
+    PtAddress source = pt_mac_or_none(packet->source_mac);
+    PtAddress destination = pt_mac_or_none(packet->destination_mac);
+    PtMessage payload = {
+        .bytes = packet->payload,
+        .truncated = packet->missing > 0,
+        .transport = transport,
+        .source = &source,
+        .destination = &destination,
+        .source_mac = &source,
+        .destination_mac = &destination,
+        .at = &run->now,
+    };
+    if (!protocol || !protocol->packet || !protocol->packet(run, protocol, &payload, run->frame))
+        return false;
+    if (payload.truncated)
+        pt_run_warn_snap_length(run);
+    pt_run_count_decoded(run, 1);
+    return true;
+}
+
+/* Without an IP length, padding can be told only by being zero. */
+static bool is_mirrored(PtRun *run, const PtPacket *packet, uint16_t ethertype)
+{
+    PtBytes bytes = packet->payload;
+    while (bytes.size > 0 && bytes.data[bytes.size - 1] == 0)
+        bytes.size--;
+    uint64_t hash = ethertype;
+    if (packet->source_mac)
+        hash = pt_hash_bytes(hash, packet->source_mac, PT_MAC_SIZE);
+    if (packet->destination_mac)
+        hash = pt_hash_bytes(hash, packet->destination_mac, PT_MAC_SIZE);
+    return pt_mirror_is_copy(run, pt_mirror_hash(hash, bytes));
+}
+
+static void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethertype)
+{
+    if (is_mirrored(run, packet, ethertype))
+        return;
+    for (const PtProtocol *const *each = run->protocols; *each; each++) {
+        if (ethertype && (*each)->ethertype == ethertype && offer(run, *each, packet, PT_ETHERNET))
+            return;
+    }
+    pt_census_count(run, PT_CENSUS_ETHERTYPE, ethertype);
+}
+
+static uint16_t snap_ethertype(PtCursor *in)
+{
+    static const uint8_t snap[] = {0xaa, 0xaa, 0x03, 0x00, 0x00, 0x00};
+    bool is_snap = pt_bytes_equal(pt_take(in, sizeof snap), (PtBytes){snap, sizeof snap});
+    return is_snap ? pt_be16(in) : LINUX_802_2;
+}
+
+static void ethertype_input(PtRun *run, PtPacket *packet, PtCursor *in, uint16_t ethertype)
+{
+    while (ethertype == ETHERTYPE_VLAN || ethertype == ETHERTYPE_SERVICE_VLAN ||
+           ethertype == ETHERTYPE_OLD_SERVICE_VLAN) {
+        pt_skip(in, 2);
+        ethertype = pt_be16(in);
+    }
+    if (ethertype <= LARGEST_802_3_LENGTH)
+        ethertype = snap_ethertype(in);
+    if (ethertype == ETHERTYPE_MPLS) {
+        while (pt_ok(in) && !(pt_be32(in) & MPLS_LAST_LABEL))
+            continue;
+        ethertype = ETHERTYPE_IPV4;
+    }
+    packet->payload = pt_rest(in);
+    if (G_LIKELY(ethertype == ETHERTYPE_IPV4 || ethertype == ETHERTYPE_IPV6))
+        pt_ip_input(run, packet);
+    else
+        raw_ethernet_input(run, packet, ethertype);
+}
+
+static void can_input(PtRun *run, PtPacket *packet, PtCursor *in)
+{
+    packet->payload = pt_rest(in);
+    if (!offer(run, pt_run_decode_as(run, PT_CAN, NULL), packet, PT_CAN))
+        pt_census_count(run, PT_CENSUS_CAN, 0);
+}
+
+/* Linux's "any" interface keeps only the sender's address. */
+static void cooked_input(PtRun *run, PtPacket *packet, PtCursor *in, bool version_2)
+{
+    uint16_t protocol = version_2 ? pt_be16(in) : 0;
+    pt_skip(in, version_2 ? 9 : 4);
+    size_t address_size = version_2 ? pt_u8(in) : pt_be16(in);
+    PtBytes address = pt_take(in, 8);
+    if (!version_2)
+        protocol = pt_be16(in);
+    if (address_size == PT_MAC_SIZE && pt_ok(in))
+        packet->source_mac = address.data;
+    if (protocol == LINUX_CAN || protocol == LINUX_CAN_FD)
+        can_input(run, packet, in);
+    else
+        ethertype_input(run, packet, in, protocol);
+}
+
+static void foreign_link_input(PtRun *run, PtPacket *packet, const PtFrame *frame)
+{
+    packet->payload = frame->bytes;
+    for (const PtProtocol *const *each = run->protocols; *each; each++) {
+        if ((*each)->link_type == frame->link_type && offer(run, *each, packet, 0))
+            return;
+    }
+    pt_census_count(run, PT_CENSUS_LINK_TYPE, (uint16_t)frame->link_type);
+}
+
+void pt_link_input(PtRun *run, const PtFrame *frame)
+{
+    PtCursor in = pt_cursor(frame->bytes);
+    PtPacket packet = {.frames = 1};
+    if (G_UNLIKELY(frame->wire_size > frame->bytes.size))
+        packet.missing = frame->wire_size - frame->bytes.size;
+
+    switch (frame->link_type) {
+    case DLT_EN10MB: {
+        PtBytes macs = pt_take(&in, 2 * PT_MAC_SIZE);
+        if (pt_ok(&in)) {
+            packet.destination_mac = macs.data;
+            packet.source_mac = macs.data + PT_MAC_SIZE;
+        }
+        ethertype_input(run, &packet, &in, pt_be16(&in));
+        break;
+    }
+    case DLT_LINUX_SLL:
+    case DLT_LINUX_SLL2:
+        cooked_input(run, &packet, &in, frame->link_type == DLT_LINUX_SLL2);
+        break;
+    case DLT_NULL:
+    case DLT_LOOP:
+        /* The address family's number and byte order vary; the IP version does not. */
+        pt_skip(&in, 4);
+        ethertype_input(run, &packet, &in, ETHERTYPE_IPV4);
+        break;
+    case DLT_RAW:
+    case LINKTYPE_RAW:
+    case DLT_IPV4:
+    case DLT_IPV6:
+        ethertype_input(run, &packet, &in, ETHERTYPE_IPV4);
+        break;
+    case DLT_CAN_SOCKETCAN:
+        can_input(run, &packet, &in);
+        break;
+    case DLT_USB_LINUX:
+    case DLT_USB_LINUX_MMAPPED:
+    case DLT_USBPCAP:
+        if (pt_usb_input)
+            pt_usb_input(run, frame);
+        pt_census_count(run, PT_CENSUS_USB, 0);
+        break;
+    default:
+        foreign_link_input(run, &packet, frame);
+    }
+}

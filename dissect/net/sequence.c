@@ -1,0 +1,190 @@
+#include "dissect/net/sequence.h"
+#include "dissect/run_state.h"
+
+/* A segment that came before its turn. */
+typedef struct Early {
+    GList in_hole;
+    uint32_t seq;
+    PtStamp at;
+    PtChunk chunk;
+    uint8_t bytes[];
+} Early;
+
+struct PtHole {
+    PtFlow *flow;
+    unsigned side;
+    GQueue segments; /* by sequence number */
+    size_t bytes;
+    PtEntry *hold;
+};
+
+static uint32_t span_of(const PtChunk *chunk)
+{
+    return (uint32_t)(chunk->bytes.size + chunk->missing);
+}
+
+static void drop_front(PtChunk *chunk, size_t size)
+{
+    size_t captured = MIN(size, chunk->bytes.size);
+    chunk->bytes.data += captured;
+    chunk->bytes.size -= captured;
+    chunk->missing -= size - captured;
+}
+
+static bool fills_skipped(PtSequence *sequence, uint32_t seq, uint32_t end)
+{
+    if (pt_ahead(seq, sequence->skipped_from) < 0 || pt_ahead(end, sequence->skipped_to) > 0 ||
+        sequence->skipped_from == sequence->skipped_to)
+        return false;
+    if (end == sequence->skipped_to)
+        sequence->skipped_to = seq;
+    else
+        sequence->skipped_from = end;
+    return true;
+}
+
+static void take_old(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk *chunk)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    bool keep_alive = span_of(chunk) == 1 && seq + 1 == sequence->next;
+    if (keep_alive)
+        return;
+    if (fills_skipped(sequence, seq, seq + span_of(chunk))) {
+        pt_framing_stray(flow, side, chunk);
+        return;
+    }
+    flow->run->counts.duplicates += chunk->frames;
+    pt_tcp_notice(flow, PT_RETRANSMISSION, side, chunk->at, PT_NO_TIME);
+}
+
+/* Takes a segment that starts at or before the next byte. */
+static void take(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    uint32_t seen = sequence->next - seq;
+    if (G_UNLIKELY(seen >= span_of(&chunk))) {
+        take_old(flow, side, seq, &chunk);
+        return;
+    }
+    if (G_UNLIKELY(seen > 0)) {
+        pt_tcp_notice(flow, PT_RETRANSMISSION, side, chunk.at, PT_NO_TIME);
+        drop_front(&chunk, seen);
+    }
+    sequence->next += span_of(&chunk);
+    pt_flow_feed(flow, side, &chunk);
+}
+
+static void skip_to(PtFlow *flow, unsigned side, uint32_t seq, const PtStamp *at)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    sequence->skipped_from = sequence->next;
+    sequence->skipped_to = sequence->next = seq;
+    pt_flow_gap(flow, side);
+    pt_tcp_notice(flow, PT_STREAM_GAP, side, at, PT_NO_TIME);
+}
+
+/* Hands on the early segments whose turn has come. `skip` says which holes to give up on. */
+typedef enum Skip { SKIP_NONE, SKIP_ACKNOWLEDGED, SKIP_ALL } Skip;
+
+static void drain(PtFlow *flow, unsigned side, Skip skip)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    PtHole *hole = sequence->hole;
+    Early *early;
+    while ((early = g_queue_peek_head(&hole->segments))) {
+        if (pt_ahead(early->seq, sequence->next) > 0) {
+            if (skip == SKIP_NONE ||
+                (skip == SKIP_ACKNOWLEDGED && pt_ahead(early->seq, sequence->acknowledged) > 0))
+                return;
+            skip_to(flow, side, early->seq, &early->at);
+        }
+        g_queue_pop_head_link(&hole->segments);
+        size_t size = sizeof *early + early->chunk.bytes.size;
+        hole->bytes -= size;
+        flow->run->buffered_bytes -= size;
+        take(flow, side, early->seq, early->chunk);
+        g_free(early);
+    }
+    pt_queue_release(&hole->hold);
+    g_clear_pointer(&sequence->hole, g_free);
+}
+
+static void give_up_on(void *data)
+{
+    PtHole *hole = data;
+    drain(hole->flow, hole->side, SKIP_ALL);
+}
+
+static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk *chunk)
+{
+    PtRun *run = flow->run;
+    PtHole *hole = flow->sides[side].sequence.hole;
+    if (!hole) {
+        hole = flow->sides[side].sequence.hole = g_new0(PtHole, 1);
+        hole->flow = flow;
+        hole->side = side;
+        hole->hold = pt_queue_hold(run, chunk->at, INT64_MAX, give_up_on, hole);
+    }
+    size_t size = sizeof(Early) + chunk->bytes.size;
+    Early *early = g_malloc(size);
+    *early = (Early){.in_hole.data = early, .seq = seq, .at = *chunk->at, .chunk = *chunk};
+    early->chunk.bytes.data = memcpy(early->bytes, chunk->bytes.data, chunk->bytes.size);
+    early->chunk.at = &early->at;
+
+    GList *before = hole->segments.tail;
+    while (before && pt_ahead(((Early *)before->data)->seq, seq) > 0)
+        before = before->prev;
+    g_queue_insert_after_link(&hole->segments, before, &early->in_hole);
+    hole->bytes += size;
+    run->buffered_bytes += size;
+
+    bool over_total = run->buffered_bytes > pt_limit(PT_LIMIT_BUFFERED_BYTES);
+    if (over_total || hole->bytes > pt_limit(PT_LIMIT_STREAM_BYTES)) {
+        if (flow->protocol)
+            pt_limit_reached(run, over_total ? PT_LIMIT_BUFFERED_BYTES : PT_LIMIT_STREAM_BYTES);
+        give_up_on(hole);
+    }
+}
+
+void pt_sequence_input(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    if (G_UNLIKELY(pt_ahead(seq, sequence->next) > 0)) {
+        bool peer_has_it = sequence->ack_known && pt_ahead(sequence->acknowledged, seq) >= 0;
+        bool unwanted = !flow->protocol && flow->tries_left == 0;
+        if (sequence->hole || !(peer_has_it || unwanted)) {
+            keep_early(flow, side, seq, &chunk);
+            if (peer_has_it)
+                pt_sequence_skip_acknowledged(flow, side);
+            return;
+        }
+        skip_to(flow, side, seq, chunk.at);
+    }
+    take(flow, side, seq, chunk);
+    if (G_UNLIKELY(sequence->hole))
+        drain(flow, side, SKIP_NONE);
+}
+
+void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side)
+{
+    if (flow->sides[side].sequence.hole)
+        drain(flow, side, SKIP_ACKNOWLEDGED);
+}
+
+void pt_tcp_flush(PtFlow *flow)
+{
+    /* Requests before their replies. */
+    unsigned client_side = !flow->server_side;
+    if (flow->sides[client_side].sequence.hole)
+        drain(flow, client_side, SKIP_ALL);
+    if (flow->sides[!client_side].sequence.hole)
+        drain(flow, !client_side, SKIP_ALL);
+}
+
+bool pt_tcp_lacks_bytes(const PtFlow *flow, unsigned side)
+{
+    const PtSequence *sequence = &flow->sides[side].sequence;
+    /* A FIN takes up one number, and may itself have been missed. */
+    return sequence->known && sequence->ack_known &&
+           pt_ahead(sequence->acknowledged, sequence->next) > 1;
+}

@@ -1,0 +1,21 @@
+/* Puts one direction of a TCP connection in order. What comes in order is not copied. */
+#ifndef DISSECT_NET_SEQUENCE_H
+#define DISSECT_NET_SEQUENCE_H
+
+#include "dissect/net/flow.h"
+
+/* How far sequence number `a` is beyond `b`, across the wrap. */
+static inline int32_t pt_ahead(uint32_t a, uint32_t b)
+{
+    return (int32_t)(a - b);
+}
+
+void pt_sequence_input(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk);
+/* The peer has what lies before its ACK, so holes there are the capture's and will stay. */
+void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side);
+
+/* tcp.c: tells the taps, if the flow has a protocol. */
+void pt_tcp_notice(PtFlow *flow, PtNoticeKind kind, unsigned side, const PtStamp *at,
+                   int64_t duration_ns);
+
+#endif

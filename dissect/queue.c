@@ -1,0 +1,154 @@
+#include "dissect/entry.h"
+
+void pt_queue_init(PtQueue *queue)
+{
+    *queue = (PtQueue){.next_deadline = INT64_MAX};
+    pt_list_init(&queue->entries);
+    queue->pendings = g_ptr_array_new_with_free_func(g_free);
+}
+
+void pt_queue_clear(PtQueue *queue)
+{
+    while (queue->spare) {
+        PtEntry *entry = queue->spare;
+        queue->spare = entry->owner;
+        g_free(entry);
+    }
+    g_ptr_array_unref(queue->pendings);
+}
+
+static PtEntry *entry_at(PtList *link)
+{
+    return PT_OWNER(link, PtEntry, in_queue);
+}
+
+PtEntry *pt_entry_new(PtRun *run, PtEntryState state, uint64_t frame)
+{
+    PtQueue *queue = &run->queue;
+    PtEntry *entry = queue->spare;
+    if (G_LIKELY(entry))
+        queue->spare = entry->owner;
+    else
+        entry = g_new0(PtEntry, 1);
+    entry->run = run;
+    entry->state = state;
+    entry->frame = frame;
+    entry->deadline = INT64_MAX;
+    entry->forked = false;
+    entry->inline_used = 0;
+
+    PtList *place = queue->entries.previous;
+    while (place != &queue->entries && entry_at(place)->frame > frame)
+        place = place->previous;
+    pt_list_insert_after(place, &entry->in_queue);
+    queue->bytes += sizeof *entry;
+    return entry;
+}
+
+void pt_entry_free(PtEntry *entry)
+{
+    PtQueue *queue = &entry->run->queue;
+    if (entry->state <= PT_ENTRY_DONE && entry->record.context)
+        g_rc_box_release((void *)entry->record.context);
+    if (G_UNLIKELY(entry->heap_size > 0)) {
+        g_clear_pointer(&entry->heap[0], g_free);
+        g_clear_pointer(&entry->heap[1], g_free);
+    }
+    queue->bytes -= sizeof *entry + entry->heap_size;
+    entry->heap_size = 0;
+    pt_list_remove(&entry->in_queue);
+    entry->owner = queue->spare;
+    queue->spare = entry;
+}
+
+void pt_entry_wait(PtEntry *entry, int64_t deadline)
+{
+    PtQueue *queue = &entry->run->queue;
+    entry->deadline = deadline;
+    queue->next_deadline = MIN(queue->next_deadline, deadline);
+}
+
+void pt_entry_deliver(PtEntry *entry)
+{
+    if (entry->state == PT_ENTRY_DONE)
+        pt_run_deliver(entry->run, &entry->record);
+    else
+        pt_run_deliver_notice(entry->run, &entry->notice, entry->protocol);
+    pt_entry_free(entry);
+}
+
+/* Delivers up to the first entry that waits, and returns that, or NULL. */
+static PtEntry *deliver_ready(PtQueue *queue)
+{
+    while (!pt_list_empty(&queue->entries)) {
+        PtEntry *first = entry_at(queue->entries.next);
+        if (first->state == PT_ENTRY_OPEN || first->state == PT_ENTRY_HOLD)
+            return first;
+        pt_entry_deliver(first);
+    }
+    return NULL;
+}
+
+static void end_wait(PtEntry *entry, PtSilence why)
+{
+    if (entry->state == PT_ENTRY_HOLD)
+        entry->overdue(entry->owner);
+    else
+        pt_entry_give_up(entry, why);
+}
+
+void pt_queue_flush(PtRun *run)
+{
+    PtQueue *queue = &run->queue;
+    PtEntry *first;
+    while ((first = deliver_ready(queue)) &&
+           G_UNLIKELY(queue->bytes > pt_limit(PT_LIMIT_QUEUE_BYTES))) {
+        if (first->state == PT_ENTRY_OPEN && !first->forked)
+            pt_limit_reached(run, PT_LIMIT_QUEUE_BYTES);
+        end_wait(first, PT_SILENCE_LIMIT);
+    }
+}
+
+/*
+ * Only the first entry is looked at. Requests behind it are younger, and no hold is more patient
+ * than a request, so no request outstays its deadline.
+ */
+void pt_queue_expire(PtRun *run)
+{
+    PtQueue *queue = &run->queue;
+    PtEntry *first;
+    while ((first = deliver_ready(queue))) {
+        bool overdue = run->now.steady_ns > first->deadline;
+        if (!overdue && !run->finishing)
+            break;
+        end_wait(first, overdue ? PT_SILENCE_PEER : PT_SILENCE_CAPTURE_EDGE);
+    }
+    /* A hold further back may be due sooner than the first entry; look again before long. */
+    queue->next_deadline = first ? MIN(first->deadline, run->now.steady_ns + PT_SECOND) : INT64_MAX;
+}
+
+void pt_queue_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol)
+{
+    /* The end of a connection is noticed long after its last frame, and follows all its records. */
+    uint64_t frame = notice->kind == PT_CONNECTION_ENDED ? run->now.frame : notice->at.frame;
+    PtEntry *entry = pt_entry_new(run, PT_ENTRY_NOTICE, frame);
+    entry->notice = *notice;
+    entry->protocol = protocol;
+    if (run->options.unordered)
+        pt_entry_deliver(entry);
+}
+
+PtEntry *pt_queue_hold(PtRun *run, const PtStamp *at, int64_t patience_ns,
+                       void (*overdue)(void *owner), void *owner)
+{
+    PtEntry *hold = pt_entry_new(run, PT_ENTRY_HOLD, at->frame);
+    hold->overdue = overdue;
+    hold->owner = owner;
+    pt_entry_wait(hold, at->steady_ns + MIN(patience_ns, run->options.reply_timeout_ns));
+    return hold;
+}
+
+void pt_queue_release(PtEntry **hold)
+{
+    g_clear_pointer(hold, pt_entry_free);
+}

@@ -1,0 +1,60 @@
+/* The inside of a run, shared by the layers of dissect/ and nobody else. */
+#ifndef DISSECT_RUN_STATE_H
+#define DISSECT_RUN_STATE_H
+
+#include "dissect/queue.h"
+#include "dissect/run.h"
+
+typedef struct PtCensus PtCensus;
+typedef struct PtDevices PtDevices;
+typedef struct PtFlowTable PtFlowTable;
+typedef struct PtFragments PtFragments;
+typedef struct PtMirror PtMirror;
+
+struct PtRun {
+    PtRunOptions options;
+    const PtProtocol *const *protocols;
+    bool selects_all;
+    GArray *taps;
+
+    PtStamp start, now, last_selected;
+    const PtFrame *frame;
+    PtCounts counts;
+    bool found_malformed; /* in the bytes that a protocol is being handed */
+    bool finishing;
+    /* For the warning about captures of one direction. */
+    bool saw_pair, saw_two_way_flow;
+    uint64_t unpaired;
+
+    PtQueue queue;
+    PtMirror *mirror;
+    PtFragments *fragments;
+    PtFlowTable *flows;
+    PtDevices *devices;
+    PtCensus *census;
+    size_t buffered_bytes;
+    GArray *shared;
+    GHashTable *warned;
+};
+
+/* Counts frames whose bytes a protocol has just been handed. */
+static inline void pt_run_count_decoded(PtRun *run, uint64_t frames)
+{
+    if (G_UNLIKELY(run->found_malformed))
+        run->counts.malformed += frames;
+    else
+        run->counts.decoded += frames;
+    run->found_malformed = false;
+}
+
+void pt_run_deliver(PtRun *run, const PtRecord *record);
+void pt_run_deliver_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol);
+void pt_run_warn_one_way(PtRun *run);
+void pt_run_warn_snap_length(PtRun *run);
+/* The user's choice for this end of a conversation, or NULL. */
+const PtProtocol *pt_run_decode_as(const PtRun *run, PtTransport transport, const PtAddress *end);
+
+PtDevices *pt_devices_new(void);
+void pt_devices_free(PtDevices *devices);
+
+#endif
