@@ -1,0 +1,94 @@
+#include "cli/command.h"
+#include "cli/signals.h"
+#include "cli/terminal.h"
+
+#include <locale.h>
+#include <stdio.h>
+
+#define OPTIONAL __attribute__((weak))
+extern const Command dissect_command, stats_command;
+extern const Command values_command OPTIONAL, show_command OPTIONAL, check_command OPTIONAL,
+    diff_command OPTIONAL, plot_command OPTIONAL, report_command OPTIONAL, replay_command OPTIONAL,
+    serve_command OPTIONAL, plugins_command OPTIONAL;
+void load_plugins(void) OPTIONAL;
+
+static const Command *const commands[] = {
+    &dissect_command, &values_command, &show_command,    &stats_command,
+    &check_command,   &diff_command,   &plot_command,    &report_command,
+    &replay_command,  &serve_command,  &plugins_command,
+};
+
+static void print_usage(FILE *stream)
+{
+    fputs("Usage: plctrace COMMAND [OPTION...] CAPTURE...\n\n"
+          "Analyzes and replays captures of Modbus, EtherNet/IP, IEC 104, PROFINET, RPSCADA and\n"
+          "Dobot traffic.\n\nCommands:\n",
+          stream);
+    for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
+        if (commands[i])
+            fprintf(stream, "  %-9s %s\n", commands[i]->name, commands[i]->summary);
+    }
+    fputs("\n'plctrace COMMAND --help' has each command's options and examples.\n"
+          "Exit status: 0 fine; 1 an error finding or a difference; 2 the job could not be done.\n",
+          stream);
+}
+
+static const Command *find_command(const char *name)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
+        if (commands[i] && strcmp(commands[i]->name, name) == 0)
+            return commands[i];
+    }
+    return NULL;
+}
+
+static int run_command(const Command *command, char **arguments)
+{
+    g_autoptr(GError) error = NULL;
+    Invocation invocation;
+    int status = EXIT_TROUBLE;
+    if (load_plugins)
+        load_plugins();
+    if (invocation_parse(&invocation, command, arguments, &error))
+        status = command->run(&invocation, &error);
+    if (error)
+        say_error(error->message);
+    if (error || invocation.incomplete)
+        status = EXIT_TROUBLE;
+    invocation_clear(&invocation);
+    signals_die_if_interrupted();
+    return status;
+}
+
+static int refuse_command(const char *name)
+{
+    g_autofree char *message =
+        g_file_test(name, G_FILE_TEST_IS_REGULAR)
+            ? g_strdup_printf("a command comes first, as in: plctrace dissect %s", name)
+            : g_strdup_printf("'%s' is no command; 'plctrace --help' lists them", name);
+    say_error(message);
+    return EXIT_TROUBLE;
+}
+
+int main(int argc, char **argv)
+{
+    /* Only the character set: numbers keep their decimal point in every language. */
+    setlocale(LC_CTYPE, "");
+    signals_install();
+    if (argc < 2) {
+        print_usage(stderr);
+        return EXIT_TROUBLE;
+    }
+    bool wants_help =
+        !strcmp(argv[1], "help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h");
+    if (wants_help && argc > 2 && find_command(argv[2]))
+        return run_command(find_command(argv[2]), (char *[]){argv[2], "--help", NULL});
+    if (wants_help)
+        print_usage(stdout);
+    else if (strcmp(argv[1], "--version") == 0)
+        puts("plctrace " PT_VERSION);
+    else
+        return find_command(argv[1]) ? run_command(find_command(argv[1]), argv + 1)
+                                     : refuse_command(argv[1]);
+    return fflush(stdout) == 0 ? EXIT_FINE : EXIT_TROUBLE;
+}

@@ -1,0 +1,26 @@
+/* Records as a table, JSON lines and CSV. */
+#ifndef CLI_RECORD_FORMATS_H
+#define CLI_RECORD_FORMATS_H
+
+#include "cli/output.h"
+
+/* record_json.c */
+void put_record_json(GString *out, const PtRecord *record, const PtDescription *description);
+void put_points_json(GString *out, const PtDescription *description);
+/* A list of the flags' names. The point must have a quality. */
+void put_quality_json(GString *out, const PtPoint *point);
+
+/* record_csv.c */
+void put_record_csv_header(GString *out);
+void put_record_csv(GString *out, const PtRecord *record, const PtDescription *description);
+
+/* record_table.c: rows are printed as they come, so a column widens when a cell needs it. */
+typedef struct RecordTable RecordTable;
+
+/* Times count from `start`, which is read only once the first record has come. */
+RecordTable *record_table_new(Output *output, const PtStamp *start);
+void record_table_add(RecordTable *table, const PtRecord *record, const PtDescription *description);
+void record_table_free(RecordTable *table);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(RecordTable, record_table_free)
+
+#endif

@@ -1,0 +1,53 @@
+#include "cli/analysis.h"
+#include "cli/output.h"
+#include "stats/statistics.h"
+
+static void put_tables(GString *out, PtStatistics *statistics, const Invocation *invocation)
+{
+    g_autoptr(GPtrArray) tables = pt_statistics_tables(statistics);
+    for (size_t i = 0; i < tables->len; i++) {
+        g_string_append(out, i ? "\n" : "");
+        if (wants_format(invocation, "markdown"))
+            pt_put_table_markdown(out, tables->pdata[i]);
+        else if (wants_format(invocation, "latex"))
+            pt_put_table_latex(out, tables->pdata[i]);
+        else
+            pt_put_table_text(out, tables->pdata[i]);
+    }
+}
+
+static int run_stats(Invocation *invocation, GError **error)
+{
+    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
+    g_autoptr(Output) output =
+        analysis ? output_open(invocation, invocation->output_path, error) : NULL;
+    if (!output)
+        return EXIT_TROUBLE;
+    analysis->options.unordered = true;
+    g_autoptr(PtRun) run = pt_run_new(&analysis->options);
+    g_autoptr(PtStatistics) statistics = pt_statistics_new(run);
+    analysis_dissect(analysis, run);
+
+    if (wants_format(invocation, "json"))
+        pt_put_statistics_json(output->text, statistics);
+    else if (wants_format(invocation, "csv"))
+        pt_put_statistics_csv(output->text, statistics);
+    else
+        put_tables(output->text, statistics, invocation);
+    return output_finish(output, error) ? EXIT_FINE : EXIT_TROUBLE;
+}
+
+const Command stats_command = {
+    .name = "stats",
+    .operands = "CAPTURE...",
+    .summary = "Print latency, connection and cycle tables",
+    .help = "Latency runs from the frame that completes a request to the one that completes its\n"
+            "reply. A connection lasts from its SYN to its last segment. Tables are in\n"
+            "milliseconds, JSON and CSV in nanoseconds. LaTeX needs the booktabs package.\n\n"
+            "Examples:\n"
+            "  plctrace stats bench.pcapng\n"
+            "  plctrace stats bench.pcapng --device 192.0.2.10 --since 5s -o latency.tex\n",
+    .formats = {"table", "json", "csv", "markdown", "latex"},
+    .fewest_operands = 1,
+    .run = run_stats,
+};
