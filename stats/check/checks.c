@@ -1,0 +1,140 @@
+#include "stats/check/checks.h"
+
+#define OPTIONAL __attribute__((weak))
+extern const PtCheck pt_cip_check OPTIONAL, pt_iec104_check OPTIONAL, pt_profinet_check OPTIONAL,
+    pt_dobot_check OPTIONAL;
+
+static const PtCheck *const built_in[] = {
+    &pt_cip_check,
+    &pt_iec104_check,
+    &pt_profinet_check,
+    &pt_dobot_check,
+};
+
+static GArray *registry(void)
+{
+    static GArray *checks;
+    if (!checks) {
+        checks = g_array_new(true, false, sizeof(PtCheck *));
+        for (size_t i = 0; i < G_N_ELEMENTS(built_in); i++) {
+            if (built_in[i])
+                g_array_append_vals(checks, &built_in[i], 1);
+        }
+    }
+    return checks;
+}
+
+const PtCheck *const *pt_checks(void)
+{
+    return &g_array_index(registry(), const PtCheck *, 0);
+}
+
+void pt_check_register(const PtCheck *check)
+{
+    g_array_append_vals(registry(), &check, 1);
+}
+
+typedef struct Running {
+    const PtCheck *check;
+    void *state;
+} Running;
+
+/* The checks that want one protocol's records. */
+typedef struct Audience {
+    const char *proto;
+    size_t count;
+    Running members[];
+} Audience;
+
+struct PtChecker {
+    PtFindings *findings;
+    GArray *running;
+    GHashTable *audiences; /* by the address of the protocol's name */
+    const Audience *latest;
+};
+
+static bool wants(const PtCheck *check, const char *proto)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(check->protos) && check->protos[i]; i++) {
+        if (strcmp(check->protos[i], proto) == 0)
+            return true;
+    }
+    return !check->protos[0];
+}
+
+static const Audience *audience_for(PtChecker *checker, const char *proto)
+{
+    if (G_LIKELY(checker->latest && checker->latest->proto == proto))
+        return checker->latest;
+    Audience *audience = g_hash_table_lookup(checker->audiences, proto);
+    if (!audience) {
+        audience = g_malloc0(sizeof *audience + checker->running->len * sizeof(Running));
+        audience->proto = proto;
+        for (size_t i = 0; i < checker->running->len; i++) {
+            const Running *running = &g_array_index(checker->running, Running, i);
+            if (!wants(running->check, proto))
+                continue;
+            audience->members[audience->count++] = *running;
+            pt_findings_applied(checker->findings, running->check->rules);
+        }
+        g_hash_table_insert(checker->audiences, (char *)proto, audience);
+    }
+    return checker->latest = audience;
+}
+
+static void take_record(void *data, const PtRecord *record)
+{
+    const Audience *audience = audience_for(data, record->proto);
+    for (size_t i = 0; i < audience->count; i++) {
+        const Running *running = &audience->members[i];
+        if (running->check->record)
+            running->check->record(running->state, record);
+    }
+}
+
+static void take_notice(void *data, const PtNotice *notice)
+{
+    const Audience *audience = audience_for(data, notice->proto);
+    for (size_t i = 0; i < audience->count; i++) {
+        const Running *running = &audience->members[i];
+        if (running->check->notice)
+            running->check->notice(running->state, notice);
+    }
+}
+
+static void finish(void *data, const PtStamp *end)
+{
+    PtChecker *checker = data;
+    for (size_t i = 0; i < checker->running->len; i++) {
+        const Running *running = &g_array_index(checker->running, Running, i);
+        running->check->finish(running->state, end);
+    }
+    g_array_set_size(checker->running, 0);
+}
+
+PtChecker *pt_checker_new(PtRun *run, const PtRules *rules, const PtProfile *profile,
+                          PtFindings *findings)
+{
+    (void)rules, (void)profile;
+    PtChecker *checker = g_new0(PtChecker, 1);
+    checker->findings = findings;
+    checker->running = g_array_new(false, false, sizeof(Running));
+    checker->audiences = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    for (const PtCheck *const *check = pt_checks(); *check; check++) {
+        Running running = {*check, (*check)->start(findings)};
+        g_array_append_val(checker->running, running);
+    }
+    pt_run_add_tap(
+        run,
+        (PtTap){.data = checker, .record = take_record, .notice = take_notice, .finish = finish});
+    return checker;
+}
+
+void pt_checker_free(PtChecker *checker)
+{
+    /* Only finishing frees a check's state, and the run may have been abandoned. */
+    finish(checker, &(PtStamp){0});
+    g_hash_table_unref(checker->audiences);
+    g_array_unref(checker->running);
+    g_free(checker);
+}
