@@ -4,11 +4,25 @@
 
 #include <plctrace/description.h>
 
+#define PT_POINT_LIMIT PT_LIMIT_FLOWS
+
 typedef struct PtProfile PtProfile;
 
 /* Reads profiles, each a name or a path, as one. `names` ends with NULL. */
 PtProfile *pt_profile_load(char *const *names, GError **error);
+/* One key file or register map, from memory. `name` is for messages. */
+PtProfile *pt_profile_parse(const char *name, PtBytes bytes, GError **error);
 void pt_profile_free(PtProfile *profile);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(PtProfile, pt_profile_free)
+
+typedef struct PtProfileFile {
+    char *name, *path;
+} PtProfileFile;
+
+/* The PtProfileFile of each profile that can be loaded by name, sorted. Unref it after use. */
+GPtrArray *pt_profile_list(void);
+
+extern const GOptionEntry pt_profile_options[];
 
 /* Describes records through a profile. A point's meaning can depend on earlier records. */
 typedef struct PtDescriber PtDescriber;

@@ -1,0 +1,300 @@
+#include "dissect/profile/store.h"
+
+#include "dissect/util/key_file.h"
+
+typedef struct Place {
+    const PtScope *scope;
+    const char *address;
+    GPtrArray *meanings;
+    unsigned file;
+} Place;
+
+struct PtProfile {
+    GStringChunk *texts;
+    GPtrArray *meanings;
+    GHashTable *scopes, *places;
+    size_t placed;
+    unsigned file;
+    uint32_t variable_count;
+};
+
+/*
+ * Reads an address piece by piece, so that `@0x93/1/2` equals `@147/1/2`, and a tag equals itself
+ * in any letter case, as it does for a controller. Returns 0 at the end.
+ */
+static uint64_t next_piece(const char **text, bool *after_sign)
+{
+    const char *at = *text;
+    if (*after_sign && g_ascii_isdigit(*at)) {
+        unsigned base = at[0] == '0' && g_ascii_tolower(at[1]) == 'x' ? 16 : 10;
+        uint64_t number = 0;
+        for (at += base == 16 ? 2 : 0; (unsigned)g_ascii_xdigit_value(*at) < base; at++)
+            number = number * base + (unsigned)g_ascii_xdigit_value(*at);
+        *text = at;
+        *after_sign = false;
+        return number << 9 | 1 << 8;
+    }
+    *after_sign = *at == ':' || *at == '@' || *at == '/' || *at == '[';
+    *text += *at != '\0';
+    return (uint8_t)g_ascii_tolower(*at);
+}
+
+static guint hash_place(gconstpointer key)
+{
+    const Place *place = key;
+    const char *text = place->address;
+    bool after_sign = false;
+    uint64_t hash = (uintptr_t)place->scope;
+    while (*text)
+        hash = pt_hash(hash, next_piece(&text, &after_sign));
+    return (guint)hash;
+}
+
+static gboolean places_equal(gconstpointer a, gconstpointer b)
+{
+    const Place *places[] = {a, b};
+    const char *texts[] = {places[0]->address, places[1]->address};
+    bool after_sign[2] = {false};
+    while (*texts[0] || *texts[1]) {
+        if (next_piece(&texts[0], &after_sign[0]) != next_piece(&texts[1], &after_sign[1]))
+            return false;
+    }
+    return places[0]->scope == places[1]->scope;
+}
+
+static void free_place(void *data)
+{
+    Place *place = data;
+    g_ptr_array_unref(place->meanings);
+    g_free(place);
+}
+
+static guint hash_scope(gconstpointer scope)
+{
+    return (guint)pt_hash_bytes(0, scope, sizeof(PtScope));
+}
+
+static gboolean scopes_equal(gconstpointer a, gconstpointer b)
+{
+    return memcmp(a, b, sizeof(PtScope)) == 0;
+}
+
+PtProfile *pt_profile_new(void)
+{
+    PtProfile *profile = g_new0(PtProfile, 1);
+    profile->texts = g_string_chunk_new(4096);
+    profile->meanings = g_ptr_array_new_with_free_func((GDestroyNotify)pt_meaning_free);
+    profile->scopes = g_hash_table_new_full(hash_scope, scopes_equal, g_free, NULL);
+    profile->places = g_hash_table_new_full(hash_place, places_equal, free_place, NULL);
+    return profile;
+}
+
+void pt_profile_free(PtProfile *profile)
+{
+    if (!profile)
+        return;
+    g_hash_table_unref(profile->places);
+    g_hash_table_unref(profile->scopes);
+    g_ptr_array_unref(profile->meanings);
+    g_string_chunk_free(profile->texts);
+    g_free(profile);
+}
+
+const char *pt_profile_keep(PtProfile *profile, const char *text)
+{
+    return text ? g_string_chunk_insert(profile->texts, text) : NULL;
+}
+
+PtMeaning *pt_profile_new_meaning(PtProfile *profile)
+{
+    PtMeaning *meaning = g_new(PtMeaning, 1);
+    *meaning = (PtMeaning){.type = PT_NULL, .order = PT_PROTOCOL_ORDER, .factor = 1, .divisor = 1};
+    g_ptr_array_add(profile->meanings, meaning);
+    return meaning;
+}
+
+void pt_profile_next_file(PtProfile *profile)
+{
+    profile->file++;
+}
+
+static Place *place_for(PtProfile *profile, const PtScope *scope, const char *address)
+{
+    Place wanted = {g_hash_table_lookup(profile->scopes, scope), address, NULL, profile->file};
+    if (!wanted.scope) {
+        wanted.scope = g_memdup2(scope, sizeof *scope);
+        g_hash_table_add(profile->scopes, (void *)wanted.scope);
+    }
+    Place *place = g_hash_table_lookup(profile->places, &wanted);
+    if (!place) {
+        wanted.address = pt_profile_keep(profile, address);
+        wanted.meanings = g_ptr_array_sized_new(1);
+        place = g_memdup2(&wanted, sizeof wanted);
+        g_hash_table_add(profile->places, place);
+    }
+    if (place->file != profile->file)
+        g_ptr_array_set_size(place->meanings, 0);
+    place->file = profile->file;
+    return place;
+}
+
+static bool repeats(const PtMeaning *a, const PtMeaning *b)
+{
+    return a->byte == b->byte && a->first_bit == b->first_bit && a->bit_count == b->bit_count &&
+           a->access == b->access && !a->when && !b->when && g_strcmp0(a->name, b->name) == 0;
+}
+
+bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *address,
+                      PtMeaning *meaning, const char *file, GError **error)
+{
+    /* More than a bit each in the largest cyclic frame. */
+    enum { MOST_AT_ONE_ADDRESS = 16384 };
+    if (++profile->placed > pt_limit(PT_POINT_LIMIT))
+        return pt_fail_at(error, file, meaning->line,
+                          "more than %zu points (raise that with --limit points=N)",
+                          pt_limit(PT_POINT_LIMIT));
+    GPtrArray *meanings = place_for(profile, scope, address)->meanings;
+    if (meanings->len == MOST_AT_ONE_ADDRESS)
+        return pt_fail_at(error, file, meaning->line, "more than %d points lie in %s",
+                          MOST_AT_ONE_ADDRESS, address);
+    for (size_t i = 0; i < meanings->len; i++) {
+        const PtMeaning *earlier = meanings->pdata[i];
+        if (earlier == meaning)
+            return true;
+        if (repeats(earlier, meaning))
+            return pt_fail_at(error, file, meaning->line, "this point is already in line %u",
+                              earlier->line);
+    }
+    g_ptr_array_add(meanings, meaning);
+    return true;
+}
+
+/* A state's name stands for its number, whichever point of that name has it. */
+static bool resolve_choices(PtCondition *when, GHashTable *states, GError **error)
+{
+    when->choice_count = g_strv_length(when->words);
+    when->choices = g_new(double, when->choice_count);
+    for (size_t i = 0; i < when->choice_count; i++) {
+        g_autofree char *word = g_ascii_strdown(when->words[i], -1);
+        const PtState *state = g_hash_table_lookup(states, word);
+        bool flag;
+        if (pt_parse_number(word, &when->choices[i]))
+            continue;
+        if (!state && !pt_parse_boolean(word, &flag))
+            return PT_FAIL_IN(error, when, "'%s' is neither a number nor a state of %s",
+                              when->words[i], when->subject);
+        when->choices[i] = state ? (double)state->value : flag;
+    }
+    return true;
+}
+
+/* The points of one name, at which conditions look. */
+typedef struct Variable {
+    uint32_t number;
+    bool exists;
+    GHashTable *states;
+} Variable;
+
+static void free_variable(void *data)
+{
+    Variable *variable = data;
+    g_hash_table_unref(variable->states);
+    g_free(variable);
+}
+
+static Variable *variable_named(GHashTable *variables, const char *name)
+{
+    g_autofree char *folded = g_ascii_strdown(name, -1);
+    return g_hash_table_lookup(variables, folded);
+}
+
+static void declare(PtProfile *profile, GHashTable *variables, const char *name)
+{
+    if (variable_named(variables, name))
+        return;
+    Variable *variable = g_new0(Variable, 1);
+    variable->number = ++profile->variable_count;
+    variable->states = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_hash_table_insert(variables, g_ascii_strdown(name, -1), variable);
+}
+
+static void feed(PtMeaning *meaning, Variable *variable)
+{
+    meaning->variable = variable->number;
+    variable->exists = true;
+    for (PtState *state = meaning->states; state && state < meaning->states + meaning->state_count;
+         state++)
+        g_hash_table_insert(variable->states, g_ascii_strdown(state->name, -1), state);
+}
+
+bool pt_profile_finish(PtProfile *profile, GError **error)
+{
+    g_autoptr(GHashTable) variables =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, free_variable);
+    PtMeaning **meanings = (PtMeaning **)profile->meanings->pdata;
+    size_t count = profile->meanings->len;
+    for (size_t i = 0; i < count; i++) {
+        if (meanings[i]->when)
+            declare(profile, variables, meanings[i]->when->subject);
+    }
+    for (size_t i = 0; i < count && profile->variable_count > 0; i++) {
+        Variable *variable =
+            meanings[i]->name ? variable_named(variables, meanings[i]->name) : NULL;
+        if (variable)
+            feed(meanings[i], variable);
+    }
+    for (size_t i = 0; i < count; i++) {
+        PtCondition *when = meanings[i]->when;
+        if (!when)
+            continue;
+        const Variable *variable = variable_named(variables, when->subject);
+        if (!variable->exists)
+            return PT_FAIL_IN(error, when, "no point is named '%s'", when->subject);
+        when->variable = variable->number;
+        if (!resolve_choices(when, variable->states, error))
+            return false;
+    }
+    return true;
+}
+
+bool pt_profile_has_conditions(const PtProfile *profile)
+{
+    return profile->variable_count > 0;
+}
+
+static void add_scopes(const PtProfile *profile, PtAddress device, int32_t station,
+                       PtScopes *scopes)
+{
+    const PtScope *scope = g_hash_table_lookup(profile->scopes, &(PtScope){device, station});
+    if (scope)
+        scopes->each[scopes->count++] = scope;
+    if (station != PT_NO_STATION)
+        add_scopes(profile, device, PT_NO_STATION, scopes);
+}
+
+void pt_profile_scopes(const PtProfile *profile, const PtRecord *record, PtScopes *scopes)
+{
+    const PtAddress any = {.family = PT_NO_ADDRESS};
+    const PtDevice *device = record->device;
+    const PtAddress names[] = {record->server.port ? record->server : any,
+                               device->address.port ? device->address : any,
+                               pt_host_of(&device->address), device->mac};
+    scopes->count = 0;
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
+        if (names[i].family != PT_NO_ADDRESS)
+            add_scopes(profile, names[i], record->station, scopes);
+    }
+    add_scopes(profile, any, record->station, scopes);
+}
+
+const GPtrArray *pt_profile_meanings(const PtProfile *profile, const PtScopes *scopes,
+                                     const char *address)
+{
+    for (size_t i = 0; i < scopes->count; i++) {
+        const Place *place = g_hash_table_lookup(
+            profile->places, &(Place){.scope = scopes->each[i], .address = address});
+        if (place)
+            return place->meanings;
+    }
+    return NULL;
+}

@@ -1,0 +1,5 @@
+file(GLOB profiles CONFIGURE_DEPENDS *.profile *.csv)
+foreach(profile ${profiles})
+  configure_file(${profile} . COPYONLY)
+endforeach()
+install(FILES ${profiles} DESTINATION ${CMAKE_INSTALL_DATADIR}/plctrace/profiles)
