@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+enum { LONGEST_NUMBER = 64 };
+
 /* As 1,000 and 1.000, which are one or a thousand, depending on the country. */
 static char doubtful_sign(const char *text)
 {
@@ -12,6 +14,20 @@ static char doubtful_sign(const char *text)
                     (text[lead] == '.' || text[lead] == ',') &&
                     strspn(text + lead + 1, "0123456789") == 3 && !text[lead + 4];
     return doubtful ? text[lead] : '\0';
+}
+
+/* Removes separators of thousands, where they can be nothing else: 1 000, 1,000,000, 1.000,5. */
+static void ungroup(char *text)
+{
+    char *first = strpbrk(text, ".,");
+    const char *group = first && strpbrk(first + 1, ".,") ? (*first == '.' ? "." : ",") : " ";
+    const char *const signs[] = {group, " ", "'", "\u00a0", "\u202f"};
+    for (size_t i = 0; i < G_N_ELEMENTS(signs); i++) {
+        size_t size = strlen(signs[i]);
+        for (char *at; (at = strstr(text, signs[i])) && at > text && g_ascii_isdigit(at[-1]) &&
+                       strspn(at + size, "0123456789") == 3;)
+            memmove(at, at + size, strlen(at + size) + 1);
+    }
 }
 
 static bool read_number(const PtDrafts *drafts, const PtKey *key, char *text, double *number,
@@ -29,6 +45,8 @@ static bool read_number(const PtDrafts *drafts, const PtKey *key, char *text, do
                           "the %s %s is ambiguous: write thousands without a separator, and "
                           "decimals with '%c' or a fourth digit",
                           key->name, text, drafts->decimal_sign);
+    if (strlen(text) < LONGEST_NUMBER)
+        ungroup(text);
     return pt_parse_number(text, number) ||
            PT_FAIL_IN(error, key, "%s must be a number, not '%s'", key->name, key->value);
 }

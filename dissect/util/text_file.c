@@ -104,6 +104,33 @@ static char *from_code_page(const char *name, PtBytes bytes, gsize *size, GError
     return text;
 }
 
+/* Text in a code page hardly ever forms a UTF-8 sequence by chance. */
+static bool is_mostly_utf8(const char *text, size_t size)
+{
+    size_t sequences = 0;
+    size_t strays = 0;
+    for (size_t i = 0; i < size; i++) {
+        gunichar code = g_utf8_get_char_validated(text + i, (gssize)(size - i));
+        if (code >= (gunichar)-2) {
+            strays++;
+        } else if (code >= 0x80) {
+            sequences++;
+            i += (size_t)g_unichar_to_utf8(code, NULL) - 1;
+        }
+    }
+    return sequences >= strays;
+}
+
+static char *without_strays(const char *name, unsigned line, PtBytes bytes, gsize *size)
+{
+    g_autofree char *message = g_strdup_printf(
+        "%s:%u: a byte here is not UTF-8, unlike the rest of the file, and was replaced", name, line);
+    pt_text_file_warn(message);
+    char *text = g_utf8_make_valid((const char *)bytes.data, (gssize)bytes.size);
+    *size = strlen(text);
+    return text;
+}
+
 static char *to_utf8(const char *name, PtBytes bytes, gsize *size, GError **error)
 {
     const char *raw = bytes.size ? (const char *)bytes.data : "";
@@ -118,12 +145,17 @@ static char *to_utf8(const char *name, PtBytes bytes, gsize *size, GError **erro
         pt_fail(error, "%s: this is a workbook or an archive; save it as text or CSV", name);
         return NULL;
     }
-    if (memchr(raw, 0, bytes.size)) {
-        pt_fail(error, "%s: this is not a text file", name);
+    const char *zero = memchr(raw, 0, bytes.size);
+    if (zero) {
+        pt_fail_at(error, name, line_at(bytes, (size_t)(zero - raw)),
+                   "there is a zero byte, so this is not a text file");
         return NULL;
     }
-    if (!g_utf8_validate_len(raw, bytes.size, NULL))
-        return from_code_page(name, bytes, size, error);
+    const char *stray;
+    if (!g_utf8_validate_len(raw, bytes.size, &stray))
+        return !chosen_code_page && is_mostly_utf8(raw, bytes.size)
+                   ? without_strays(name, line_at(bytes, (size_t)(stray - raw)), bytes, size)
+                   : from_code_page(name, bytes, size, error);
     *size = bytes.size;
     return g_strndup(raw, bytes.size);
 }
