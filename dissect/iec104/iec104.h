@@ -24,7 +24,8 @@ extern const GOptionEntry pt_iec104_parameter_options[];
 /*
  * A record takes a reply out of the order of the wire, which the link layer goes by. So its notes
  * hold each message's place in its connection: a number that counts from 1, times two, plus
- * IEC104_AFTER_GAP if the capture lacks bytes before it. A message that is not there has 0.
+ * IEC104_AFTER_GAP if the capture lacks bytes, or the connection's start, just before it. A message
+ * that is not there has 0.
  */
 enum { IEC104_MESSAGE_PLACE, IEC104_REPLY_PLACE };
 enum { IEC104_AFTER_GAP = 1 };

@@ -3,6 +3,7 @@
  * and a read is answered by the value of the address that it names.
  */
 #include "dissect/iec104/iec104.h"
+#include "dissect/net/flow.h"
 
 enum {
     /* A request that has waited this many times the usual latency may have been given up. */
@@ -309,6 +310,8 @@ void pt_iec104_message(PtFlow *flow, const PtMessage *message)
 {
     Iec104Flow *state = pt_flow_state(flow);
     Arrival arrival = {.flow = flow, .state = state, .message = message};
+    if (G_UNLIKELY(state->messages == 0))
+        state->after_gap |= !flow->saw_start;
     arrival.place = ++state->messages * 2 + (state->after_gap ? IEC104_AFTER_GAP : 0);
     state->after_gap = false;
     arrival.is_malformed = !pt_iec104_parse_apci(message->bytes, &arrival.apci);

@@ -147,6 +147,10 @@ static void lay_out(Iec104Type *type)
         for (const Iec104Part *part = (*element)->parts; part->kind; part++) {
             if (part->kind == IEC104_PART_SELECT)
                 type->select_offset = (int8_t)type->size;
+            if (part->kind == IEC104_PART_QUALITY && part->first_flag < 8) {
+                type->flaw_offset = (uint8_t)(type->size + part->shift / 8);
+                type->flaw_mask |= (uint8_t)(((1U << part->width) - 1) << part->first_flag);
+            }
         }
         type->size += (*element)->size;
     }

@@ -62,15 +62,8 @@ typedef struct Iec104Type {
     bool is_laid_out;
     uint8_t size;
     int8_t select_offset, cp56_offset; /* or -1 */
+    uint8_t flaw_offset, flaw_mask;    /* the byte and bits that hold the first 8 quality flags */
 } Iec104Type;
-
-enum {
-    IEC104_OVERFLOW = 1 << 0,
-    IEC104_BLOCKED = 1 << 4,
-    IEC104_SUBSTITUTED = 1 << 5,
-    IEC104_NOT_TOPICAL = 1 << 6,
-    IEC104_INVALID = 1 << 7,
-};
 
 extern const char *const pt_iec104_quality_names[];
 
