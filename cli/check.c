@@ -2,6 +2,7 @@
 #include "cli/verdict.h"
 #include "stats/check/checks.h"
 #include "stats/diff/diff.h"
+#include "stats/rules/judge.h"
 #include "stats/table.h"
 
 #include <inttypes.h>
@@ -26,6 +27,7 @@ static GPtrArray *all_rules(void)
     g_autoptr(PtFindings) none = pt_findings_new();
     for (const PtCheck *const *check = pt_checks(); *check; check++)
         pt_findings_applied(none, (*check)->rules);
+    pt_findings_applied(none, pt_judge_rules);
     pt_findings_applied(none, pt_diff_rules);
     return pt_findings_passed(none);
 }

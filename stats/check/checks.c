@@ -1,4 +1,5 @@
 #include "stats/check/checks.h"
+#include "stats/rules/judge.h"
 
 #define OPTIONAL __attribute__((weak))
 extern const PtCheck pt_cip_check OPTIONAL, pt_iec104_check OPTIONAL, pt_profinet_check OPTIONAL,
@@ -51,6 +52,7 @@ struct PtChecker {
     GArray *running;
     GHashTable *audiences; /* by the address of the protocol's name */
     const Audience *latest;
+    PtJudge *judge; /* NULL without a rules file */
 };
 
 static bool wants(const PtCheck *check, const char *proto)
@@ -84,12 +86,20 @@ static const Audience *audience_for(PtChecker *checker, const char *proto)
 
 static void take_record(void *data, const PtRecord *record)
 {
-    const Audience *audience = audience_for(data, record->proto);
+    PtChecker *checker = data;
+    const Audience *audience = audience_for(checker, record->proto);
     for (size_t i = 0; i < audience->count; i++) {
         const Running *running = &audience->members[i];
         if (running->check->record)
             running->check->record(running->state, record);
     }
+    if (checker->judge)
+        pt_judge_record(checker->judge, record, NULL);
+}
+
+static void skip_record(void *data, const PtRecord *record)
+{
+    pt_judge_skip(((PtChecker *)data)->judge, record);
 }
 
 static void take_notice(void *data, const PtNotice *notice)
@@ -110,23 +120,27 @@ static void finish(void *data, const PtStamp *end)
         running->check->finish(running->state, end);
     }
     g_array_set_size(checker->running, 0);
+    if (checker->judge)
+        pt_judge_finish(g_steal_pointer(&checker->judge), end);
 }
 
 PtChecker *pt_checker_new(PtRun *run, const PtRules *rules, const PtProfile *profile,
                           PtFindings *findings)
 {
-    (void)rules, (void)profile;
     PtChecker *checker = g_new0(PtChecker, 1);
     checker->findings = findings;
+    checker->judge = rules ? pt_judge_new(rules, profile, findings) : NULL;
     checker->running = g_array_new(false, false, sizeof(Running));
     checker->audiences = g_hash_table_new_full(NULL, NULL, NULL, g_free);
     for (const PtCheck *const *check = pt_checks(); *check; check++) {
         Running running = {*check, (*check)->start(findings)};
         g_array_append_val(checker->running, running);
     }
-    pt_run_add_tap(
-        run,
-        (PtTap){.data = checker, .record = take_record, .notice = take_notice, .finish = finish});
+    pt_run_add_tap(run, (PtTap){.data = checker,
+                                .record = take_record,
+                                .skipped = rules ? skip_record : NULL,
+                                .notice = take_notice,
+                                .finish = finish});
     return checker;
 }
 

@@ -1,0 +1,152 @@
+/* Whether a user's rule is about a record or a point. */
+#include "dissect/selection.h"
+#include "stats/findings.h"
+#include "stats/rules/model.h"
+
+#include <math.h>
+
+const PtRule pt_rule_unmatched = {
+    "rules.unmatched", PT_SEVERITY_WARNING,
+    "A rule of the rules file matches nothing, so it proves nothing."};
+
+void pt_report_unmatched(PtFindings *findings, const PtUserRule *rule, const char *why)
+{
+    PtFinding *finding = pt_finding(findings, &pt_rule_unmatched, NULL, rule->index, 0,
+                                    "%s matches nothing: %s (%s:%u)", rule->title, why,
+                                    rule->section->file, rule->section->line);
+    pt_finding_text(finding, "section", rule->title);
+    pt_finding_int(finding, "line", rule->section->line);
+}
+
+/* `*` is any text, and letter case does not count. The text ends after `size` bytes. */
+static bool glob_matches(const char *pattern, const char *text, size_t size)
+{
+    const char *end = text + size;
+    const char *after_star = NULL;
+    const char *retry = NULL;
+    while (text < end) {
+        if (*pattern == '*') {
+            after_star = ++pattern;
+            retry = text;
+        } else if (*pattern == *text || g_ascii_tolower(*pattern) == g_ascii_tolower(*text)) {
+            pattern++, text++;
+        } else if (after_star) {
+            pattern = after_star;
+            text = ++retry;
+        } else {
+            return false;
+        }
+    }
+    return pattern[strspn(pattern, "*")] == '\0';
+}
+
+/* `holding:16-21` or `tag[0-8]`. */
+static bool range_matches(const char *pattern, const char *address)
+{
+    const char *dash = strrchr(pattern, '-');
+    const char *digits = dash;
+    while (digits && digits > pattern && g_ascii_isdigit(digits[-1]))
+        digits--;
+    if (digits == dash || !g_ascii_isdigit(dash[1]))
+        return false;
+    size_t prefix = (size_t)(digits - pattern);
+    if (g_ascii_strncasecmp(pattern, address, prefix) != 0 || !g_ascii_isdigit(address[prefix]))
+        return false;
+    char *pattern_rest;
+    char *address_rest;
+    uint64_t number = g_ascii_strtoull(address + prefix, &address_rest, 10);
+    uint64_t last = g_ascii_strtoull(dash + 1, &pattern_rest, 10);
+    return number >= g_ascii_strtoull(digits, NULL, 10) && number <= last &&
+           g_ascii_strcasecmp(pattern_rest, address_rest) == 0;
+}
+
+bool pt_points_have(char *const *patterns, const char *address, const char *name)
+{
+    size_t size = strlen(address);
+    const char *index = size > 0 && address[size - 1] == ']' ? strrchr(address, '[') : NULL;
+    for (; *patterns; patterns++) {
+        if (glob_matches(*patterns, address, size) || range_matches(*patterns, address) ||
+            (name && glob_matches(*patterns, name, strlen(name))) ||
+            (index && glob_matches(*patterns, address, (size_t)(index - address))))
+            return true;
+    }
+    return false;
+}
+
+static bool words_have(char *const *patterns, const char *word)
+{
+    for (char *const *pattern = patterns; pattern && *pattern; pattern++) {
+        if (glob_matches(*pattern, word, strlen(word)))
+            return true;
+    }
+    return !patterns;
+}
+
+static bool devices_have(const GArray *devices, const PtRecord *record)
+{
+    for (size_t i = 0; devices && i < devices->len; i++) {
+        const PtAddress *wanted = &g_array_index(devices, PtAddress, i);
+        if (pt_device_matches(record->device, wanted) || pt_address_equal(&record->server, wanted))
+            return true;
+    }
+    return !devices;
+}
+
+bool pt_scope_has(const PtScope *scope, const PtRecord *record)
+{
+    return (scope->station == PT_NO_STATION || scope->station == record->station) &&
+           (!scope->has_from || scope->from == record->from) &&
+           devices_have(scope->devices, record) && words_have(scope->protos, record->proto) &&
+           words_have(scope->ops, record->op);
+}
+
+bool pt_value_as_written(const PtValue *value, double near, double *number)
+{
+    if (!pt_value_number(value, number))
+        return false;
+    if (value->type == PT_F32 && fabs(near) <= G_MAXFLOAT && (double)(float)near == *number)
+        *number = near;
+    return true;
+}
+
+static bool is_word(const PtPoint *point, const char *word)
+{
+    const PtValue *value = &point->value;
+    return (point->state && pt_same_word(point->state, word)) ||
+           (value->type == PT_STRING && value->bytes.size == strlen(word) &&
+            value->bytes.size > 0 && memcmp(value->bytes.data, word, value->bytes.size) == 0);
+}
+
+bool pt_condition_holds(const PtCondition *condition, const PtPoint *point)
+{
+    double operand = condition->number;
+    double number;
+    if (isnan(operand) || !pt_value_as_written(&point->value, operand, &number)) {
+        bool equal = is_word(point, condition->word);
+        return condition->relation == (equal ? PT_EQUAL : PT_UNEQUAL);
+    }
+    switch (condition->relation) {
+    case PT_AT_MOST:
+        return number <= operand;
+    case PT_AT_LEAST:
+        return number >= operand;
+    case PT_BELOW:
+        return number < operand;
+    case PT_ABOVE:
+        return number > operand;
+    case PT_EQUAL:
+        return number == operand;
+    default:
+        return number != operand;
+    }
+}
+
+uint64_t pt_value_hash(const PtValue *value)
+{
+    if (value->type == PT_STRING || value->type == PT_BYTES)
+        return pt_hash_bytes(value->bytes.size, value->bytes.data, value->bytes.size);
+    bool is_real = value->type == PT_F32 || value->type == PT_F64;
+    if (is_real && (isnan(value->f) || value->f == 0))
+        return value->f != 0;
+    return value->type == PT_NULL ? 0 : value->u;
+}
