@@ -1,6 +1,7 @@
 #include "cli/command.h"
 #include "cli/signals.h"
 #include "cli/terminal.h"
+#include "dissect/util/text_file.h"
 
 #include <locale.h>
 #include <stdio.h>
@@ -75,6 +76,7 @@ int main(int argc, char **argv)
     /* Only the character set: numbers keep their decimal point in every language. */
     setlocale(LC_CTYPE, "");
     signals_install();
+    pt_text_file_on_warning(say_warning);
     if (argc < 2) {
         print_usage(stderr);
         return EXIT_TROUBLE;

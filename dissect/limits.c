@@ -23,6 +23,9 @@ static struct {
                           "deeper ones count as malformed"},
     [PT_LIMIT_DEVICES] = {"devices", 10000, "devices", "further ones share the name 'others'"},
     [PT_LIMIT_CYCLES] = {"cycles", 10000, "cyclic streams", "further ones have no statistics"},
+    [PT_LIMIT_POINTS] = {"points", 200000, "distinct points", "further ones are not remembered"},
+    [PT_LIMIT_FIGURE_POINTS] = {"figure-points", 10000000, "points in one figure",
+                                "further ones are not drawn"},
     [PT_LIMIT_FILE_BYTES] = {"file-bytes", 16 * MIB, "bytes in a profile, rules or mapping file",
                              "it was refused"},
 };

@@ -94,15 +94,29 @@ static void put_content(GString *out, const PtDescription *description, size_t s
     }
 }
 
+/* A subject such as `ioa:6000 select` says more than its point does. */
+static void put_qualifier(GString *out, const PtDescription *description)
+{
+    const char *subject = description->subject;
+    const char *address = description->points[0].address;
+    if (subject && g_str_has_prefix(subject, address) && subject[strlen(address)] == ' ') {
+        g_string_append(out, " (");
+        pt_put_printable(out, pt_text(subject + strlen(address) + 1));
+        g_string_append_c(out, ')');
+    }
+}
+
 void pt_put_summary(GString *out, const PtDescription *description, size_t width)
 {
     enum { LONGEST_CHARACTER = 4, ELLIPSIS = 3 };
     size_t start = out->len;
     size_t stop = start + MIN(width, G_MAXINT32 / 8) * LONGEST_CHARACTER;
-    if (description->point_count > 0)
+    if (description->point_count > 0) {
         put_points(out, description, stop);
-    else
+        put_qualifier(out, description);
+    } else {
         put_content(out, description, stop);
+    }
     if (width > ELLIPSIS && (size_t)g_utf8_strlen(out->str + start, -1) > width) {
         const char *end = g_utf8_offset_to_pointer(out->str + start, (glong)(width - ELLIPSIS));
         g_string_truncate(out, (size_t)(end - out->str));

@@ -99,6 +99,11 @@ static bool is_other_interface(PtBytes pdu)
            pdu.data[1] != MODBUS_READ_DEVICE_IDENTIFICATION;
 }
 
+bool pt_modbus_has_ranges(uint8_t function)
+{
+    return function < MODBUS_EXCEPTION && (functions[function].reads || functions[function].writes);
+}
+
 const char *pt_modbus_op(PtBytes pdu)
 {
     static const char *vendor_ops[MODBUS_EXCEPTION];

@@ -78,6 +78,8 @@ bool pt_modbus_reply_is_whole(PtBytes pdu);
 /* Whether the reply has the function, size and echo that the request calls for. */
 bool pt_modbus_reply_fits(PtBytes request, PtBytes reply);
 
+/* Whether the function reads or writes bits or registers. */
+bool pt_modbus_has_ranges(uint8_t function);
 const char *pt_modbus_op(PtBytes pdu);
 PtAccess pt_modbus_access(PtBytes pdu);
 const char *pt_modbus_exception_name(uint8_t code);

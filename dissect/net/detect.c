@@ -59,6 +59,7 @@ static Answer ask(const PtProtocol *protocol, PtProbe *probe, bool chosen)
     probe->on_own_port = chosen || (probe->transport != PT_SERIAL &&
                                     (pt_protocol_has_port(protocol, probe->source->port) ||
                                      pt_protocol_has_port(protocol, probe->destination->port)));
+    probe->protocol = protocol;
     PtVerdict verdict = protocol->probe ? protocol->probe(probe) : PT_NOT_MINE;
     bool no_more_to_come = probe->missing > 0 || probe->transport == PT_UDP;
     if (verdict == PT_TOO_SHORT && no_more_to_come)
@@ -88,9 +89,14 @@ static Answer ask_all(PtProbe *probe)
 
 bool pt_detect_may_start(PtRun *run, const PtPacket *datagram)
 {
-    PtProbe probe = {run,    datagram->payload, datagram->missing,
-                     PT_UDP, &datagram->source, &datagram->destination,
-                     false};
+    PtProbe probe = {run,
+                     datagram->payload,
+                     datagram->missing,
+                     PT_UDP,
+                     &datagram->source,
+                     &datagram->destination,
+                     false,
+                     NULL};
     return ask_all(&probe).verdict != PT_NOT_MINE;
 }
 
@@ -98,7 +104,7 @@ static Answer ask_about(PtFlow *flow, unsigned side, PtBytes bytes, size_t missi
 {
     PtProbe probe = {
         flow->run, bytes, missing, flow->transport, &flow->sides[side].end, &flow->sides[!side].end,
-        false};
+        false,     NULL};
     return ask_all(&probe);
 }
 

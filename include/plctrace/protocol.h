@@ -39,7 +39,8 @@ typedef struct PtProbe {
     size_t missing; /* so many more were cut off by the snap length */
     PtTransport transport;
     const PtAddress *source, *destination;
-    bool on_own_port; /* one of the protocol's `ports`, or chosen with --decode-as */
+    bool on_own_port;           /* one of the protocol's `ports`, or chosen with --decode-as */
+    const PtProtocol *protocol; /* the one that is asked */
 } PtProbe;
 
 typedef enum PtVerdict {
@@ -181,6 +182,8 @@ typedef enum PtLimit {
     PT_LIMIT_NESTING,
     PT_LIMIT_DEVICES,
     PT_LIMIT_CYCLES,
+    PT_LIMIT_POINTS,
+    PT_LIMIT_FIGURE_POINTS,
     PT_LIMIT_FILE_BYTES,
 } PtLimit;
 
