@@ -16,9 +16,10 @@ typedef struct Invocation {
     const char *output_path; /* or NULL */
     PtRunOptions run_options;
     const char *bpf, *display_filter;
-    PtProfile *profile; /* or NULL */
-    GPtrArray *inputs;  /* the paths that no output may replace */
-    bool incomplete;    /* a capture was damaged, which makes the exit status 2 */
+    const char *const *profile_names; /* ends with NULL */
+    PtProfile *profile;               /* or NULL */
+    GPtrArray *inputs;                /* the paths that no output may replace */
+    bool incomplete;                  /* a capture was damaged, which makes the exit status 2 */
 } Invocation;
 
 struct Command {
@@ -29,6 +30,7 @@ struct Command {
     const char *formats[8];
     size_t fewest_operands;
     bool reads_no_captures; /* it does without the shared options */
+    bool prints_no_results; /* it does without -o */
     /* Use G_OPTION_ARG_FILENAME for strings: the other kind fails on UTF-8 in the C locale. */
     const GOptionEntry *options;
     void (*add_options)(GOptionGroup *group); /* optional: those that come from a table */

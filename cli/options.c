@@ -5,8 +5,6 @@
 
 #include <plctrace/text.h>
 
-extern const GOptionEntry pt_profile_options[] __attribute__((weak));
-
 static struct {
     char *format, *output, *device, *client, *since, *until, *frames;
     char *bpf, *display_filter, *reply_timeout;
@@ -62,8 +60,10 @@ static bool parse_arguments(const Command *command, char ***arguments, GError **
     g_autoptr(GOptionContext) context = g_option_context_new(command->operands);
     g_option_context_set_summary(context, summary);
     g_option_context_set_description(context, command->help);
-    g_option_context_add_main_entries(context, output_option, NULL);
-    GOptionGroup *group = g_option_context_get_main_group(context);
+    GOptionGroup *group = g_option_group_new(NULL, NULL, NULL, NULL, NULL);
+    g_option_context_set_main_group(context, group);
+    if (!command->prints_no_results)
+        g_option_group_add_entries(group, output_option);
     if (command->formats[0])
         g_option_group_add_entries(group, format_option);
     options_add_once(group, command->options);
@@ -197,6 +197,8 @@ bool invocation_parse(Invocation *invocation, const Command *command, char **arg
                        command->operands, command->name);
 
     invocation->output_path = g_strcmp0(given.output, "-") == 0 ? NULL : given.output;
+    static const char *const no_names[] = {NULL};
+    invocation->profile_names = given.profiles ? (const char *const *)given.profiles : no_names;
     invocation->bpf = given.bpf;
     invocation->display_filter = given.display_filter;
     add_inputs(invocation, invocation->operands);

@@ -4,6 +4,15 @@
 
 #include "cli/output.h"
 
+/* record_printer.c: describes records through the profile, and prints them as -f says. */
+typedef struct RecordPrinter RecordPrinter;
+
+RecordPrinter *record_printer_new(const Invocation *invocation, Output *output,
+                                  const PtStamp *start);
+PtTap record_printer_tap(RecordPrinter *printer);
+void record_printer_free(RecordPrinter *printer);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(RecordPrinter, record_printer_free)
+
 /* record_json.c */
 void put_record_json(GString *out, const PtRecord *record, const PtDescription *description);
 void put_points_json(GString *out, const PtDescription *description);
@@ -21,6 +30,5 @@ typedef struct RecordTable RecordTable;
 RecordTable *record_table_new(Output *output, const PtStamp *start);
 void record_table_add(RecordTable *table, const PtRecord *record, const PtDescription *description);
 void record_table_free(RecordTable *table);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(RecordTable, record_table_free)
 
 #endif

@@ -1,4 +1,4 @@
-#include "replay/clock.h"
+#include <plctrace/driver.h>
 
 #include <time.h>
 

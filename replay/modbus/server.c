@@ -1,0 +1,256 @@
+/* Plays a Modbus device: the recorded replies in their order, and a memory for other requests. */
+#include "replay/modbus/driver.h"
+#include "replay/modbus/memory.h"
+
+enum { MOST_DELAYED = 4096, NO_RESPONSE_FROM_TARGET = 0x0b };
+
+/* The recorded exchanges of one request. */
+typedef struct Answers {
+    GPtrArray *records;
+    size_t next;
+} Answers;
+
+typedef struct Server {
+    PtPart *part;
+    GHashTable *answers; /* by unit and PDU */
+    ModbusMemory *memory;
+    bool has_unit[UINT8_MAX + 1];
+    GHashTable *peers;
+} Server;
+
+/* A TCP connection, a UDP socket, a serial line, or a listener that makes more peers. */
+typedef struct Peer {
+    Server *server;
+    const PtProtocol *framing;
+    PtTransport transport;
+    PtLink *link;
+    GQueue delayed;
+    PtTimer *timer;
+} Peer;
+
+typedef struct Delayed {
+    int64_t due;
+    PtAddress to;
+    GByteArray *message;
+} Delayed;
+
+static GBytes *key_of(const ModbusAdu *request)
+{
+    GByteArray *key = g_byte_array_new();
+    pt_add_u8(key, (uint8_t)request->unit);
+    pt_add_bytes(key, request->pdu);
+    return g_byte_array_free_to_bytes(key);
+}
+
+static void free_delayed(void *data)
+{
+    Delayed *delayed = data;
+    g_byte_array_unref(delayed->message);
+    g_free(delayed);
+}
+
+/* In the order of the requests, as a device that works them off would. */
+static void send_due_replies(void *data)
+{
+    Peer *peer = data;
+    Delayed *first;
+    while ((first = g_queue_peek_head(&peer->delayed)) && first->due <= pt_now()) {
+        pt_link_send_to(peer->link, &first->to, pt_built(first->message));
+        free_delayed(g_queue_pop_head(&peer->delayed));
+    }
+    if (first)
+        pt_timer_set(peer->timer, first->due);
+}
+
+static void reply_after(Peer *peer, const ModbusAdu *request, const PtAddress *to, PtBytes pdu,
+                        int64_t delay_ns)
+{
+    Delayed *delayed = g_new(Delayed, 1);
+    *delayed = (Delayed){pt_now() + delay_ns, *to, g_byte_array_new()};
+    pt_modbus_wrap(peer->framing, request->transaction, (uint8_t)request->unit, pdu,
+                   delayed->message);
+    g_queue_push_tail(&peer->delayed, delayed);
+    send_due_replies(peer);
+}
+
+static void answer_as_recorded(Peer *peer, Answers *answers, const ModbusAdu *request,
+                               const PtAddress *from)
+{
+    Server *server = peer->server;
+    size_t count = answers->records->len;
+    bool has_run_out = answers->next / count >= server->part->rounds;
+    const PtRecord *record =
+        answers->records->pdata[has_run_out ? count - 1 : answers->next++ % count];
+    ModbusAdu reply;
+    pt_modbus_unwrap(record->protocol, record->reply, &reply);
+    if (!reply.intact)
+        return;
+    pt_modbus_memory_learn(server->memory, (uint8_t)request->unit, request->pdu, reply.pdu);
+    reply_after(peer, request, from, reply.pdu, pt_part_scaled(server->part, record->latency_ns));
+}
+
+static void answer_from_memory(Peer *peer, const ModbusAdu *request, const PtAddress *from)
+{
+    Server *server = peer->server;
+    g_autoptr(GByteArray) reply = g_byte_array_new();
+    if (server->has_unit[request->unit]) {
+        pt_modbus_memory_answer(server->memory, (uint8_t)request->unit, request->pdu, reply);
+    } else if (peer->framing == &pt_modbus) {
+        /* On a bus an absent unit is silent; a gateway says so. */
+        pt_add_u8(reply, request->pdu.data[0] | MODBUS_EXCEPTION);
+        pt_add_u8(reply, NO_RESPONSE_FROM_TARGET);
+    }
+    if (reply->len > 0 && !pt_modbus_expects_no_reply(peer->framing, request))
+        reply_after(peer, request, from, pt_built(reply), 0);
+}
+
+static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
+{
+    Peer *peer = data;
+    ModbusAdu request;
+    (void)link;
+    pt_modbus_unwrap(peer->framing, bytes, &request);
+    if (!request.intact || peer->delayed.length >= MOST_DELAYED)
+        return;
+    g_autoptr(GBytes) key = key_of(&request);
+    Answers *answers = g_hash_table_lookup(peer->server->answers, key);
+    if (answers)
+        answer_as_recorded(peer, answers, &request, from);
+    else
+        answer_from_memory(peer, &request, from);
+}
+
+static ptrdiff_t measure(void *data, PtBytes bytes)
+{
+    const Peer *peer = data;
+    return pt_modbus_measure(peer->framing, PT_CLIENT, bytes, false);
+}
+
+static Peer *add_peer(Server *server, const PtProtocol *framing, PtTransport transport)
+{
+    Peer *peer = g_new(Peer, 1);
+    *peer = (Peer){.server = server, .framing = framing, .transport = transport};
+    peer->timer = pt_timer_new(server->part, send_due_replies, peer);
+    g_hash_table_add(server->peers, peer);
+    return peer;
+}
+
+static void free_peer(void *data)
+{
+    Peer *peer = data;
+    g_queue_clear_full(&peer->delayed, free_delayed);
+    pt_timer_free(peer->timer);
+    g_free(peer);
+}
+
+static void on_opened(void *data, PtLink *link)
+{
+    const Peer *listener = data;
+    Peer *peer = add_peer(listener->server, listener->framing, PT_TCP);
+    peer->link = link;
+    pt_link_set_data(link, peer);
+}
+
+static void on_closed(void *data, PtLink *link, const char *why)
+{
+    Peer *peer = data;
+    (void)link;
+    if (peer->transport != PT_TCP)
+        pt_part_fail(peer->server->part, "%s", why);
+    g_hash_table_remove(peer->server->peers, peer);
+}
+
+static void free_answers(void *data)
+{
+    Answers *answers = data;
+    g_ptr_array_unref(answers->records);
+    g_free(answers);
+}
+
+/* Where the capture lacks the reply, the device is not known to have been silent. */
+static bool shows_the_answer(const PtRecord *record, const ModbusAdu *reply)
+{
+    return record->reply_at.frame
+               ? reply->intact
+               : record->kind == PT_EVENT || record->silence == PT_SILENCE_PEER ||
+                     record->silence == PT_SILENCE_CLOSED;
+}
+
+static void add_answer(Server *server, const PtRecord *record)
+{
+    ModbusAdu request;
+    ModbusAdu reply;
+    pt_modbus_unwrap(record->protocol, record->message, &request);
+    pt_modbus_unwrap(record->protocol, record->reply, &reply);
+    if (record->from != PT_CLIENT || !request.intact)
+        return;
+    server->has_unit[request.unit] |= reply.intact;
+    if (!shows_the_answer(record, &reply))
+        return;
+    g_autoptr(GBytes) key = key_of(&request);
+    Answers *answers = g_hash_table_lookup(server->answers, key);
+    if (!answers) {
+        answers = g_new(Answers, 1);
+        *answers = (Answers){g_ptr_array_new(), 0};
+        g_hash_table_insert(server->answers, g_bytes_ref(key), answers);
+    }
+    g_ptr_array_add(answers->records, (void *)record);
+}
+
+/* Backwards, so that the memory starts with each point's first value. */
+static void fill_memory(Server *server)
+{
+    for (size_t i = server->part->record_count; i-- > 0;) {
+        const PtRecord *record = server->part->records[i];
+        ModbusAdu request;
+        ModbusAdu reply;
+        pt_modbus_unwrap(record->protocol, record->message, &request);
+        pt_modbus_unwrap(record->protocol, record->reply, &reply);
+        if (request.intact && reply.intact)
+            pt_modbus_memory_learn(server->memory, (uint8_t)request.unit, request.pdu, reply.pdu);
+    }
+}
+
+static bool listen_as_recorded(Server *server, GError **error)
+{
+    static const PtLinkHandler handler = {
+        .measure = measure, .opened = on_opened, .received = on_received, .closed = on_closed};
+    unsigned transports = 0;
+    for (size_t i = 0; i < server->part->record_count; i++) {
+        ModbusRoute route = pt_modbus_route(server->part, server->part->records[i]);
+        if (transports & route.link.transport)
+            continue;
+        transports |= route.link.transport;
+        Peer *peer = add_peer(server, route.framing, route.link.transport);
+        route.link.handler = &handler;
+        route.link.data = peer;
+        if (!(peer->link = pt_link_listen(server->part, &route.link, error)))
+            return false;
+    }
+    return true;
+}
+
+void *pt_modbus_serve(PtPart *part, GError **error)
+{
+    Server *server = g_new0(Server, 1);
+    server->part = part;
+    server->answers = g_hash_table_new_full(g_bytes_hash, g_bytes_equal,
+                                            (GDestroyNotify)g_bytes_unref, free_answers);
+    server->memory = pt_modbus_memory_new();
+    server->peers = g_hash_table_new_full(NULL, NULL, free_peer, NULL);
+    for (size_t i = 0; i < part->record_count; i++)
+        add_answer(server, part->records[i]);
+    fill_memory(server);
+    if (!listen_as_recorded(server, error))
+        g_clear_pointer(&server, pt_modbus_free_server);
+    return server;
+}
+
+void pt_modbus_free_server(void *data)
+{
+    Server *server = data;
+    g_hash_table_unref(server->peers);
+    g_hash_table_unref(server->answers);
+    pt_modbus_memory_free(server->memory);
+    g_free(server);
+}
