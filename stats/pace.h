@@ -1,8 +1,8 @@
-/* Learns the interval of something periodic from its first gaps. */
+/* A few durations with their frames: to learn an interval from, or to point at the worst. */
 #ifndef STATS_PACE_H
 #define STATS_PACE_H
 
-#include <plctrace/record.h>
+#include "stats/findings.h"
 
 enum { PT_PACE_GAPS = 16 };
 
@@ -21,6 +21,16 @@ typedef struct PtPace {
 bool pt_pace_add(PtPace *pace, PtGap gap);
 /* Of the gaps so far; 0 if there are none. */
 int64_t pt_pace_median(const PtPace *pace);
+/* The median, if there are at least half enough gaps and three in four are near it; else 0. */
+int64_t pt_pace_steady(const PtPace *pace);
+
+/* The longest so far, the longest first. All zero has seen nothing. */
+typedef struct PtWorst {
+    PtGap gaps[PT_FINDING_FRAMES];
+} PtWorst;
+
+void pt_worst_add(PtWorst *worst, PtGap gap);
+PtFrames pt_worst_frames(const PtWorst *worst, int64_t above_ns);
 
 /* The same for each request of one poll: one client asking one device the same thing. */
 static inline uint64_t pt_poll_key(const PtRecord *record)

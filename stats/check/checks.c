@@ -1,4 +1,5 @@
 #include "stats/check/checks.h"
+#include "stats/check/general.h"
 #include "stats/rules/judge.h"
 
 #define OPTIONAL __attribute__((weak))
@@ -6,10 +7,8 @@ extern const PtCheck pt_cip_check OPTIONAL, pt_iec104_check OPTIONAL, pt_profine
     pt_dobot_check OPTIONAL;
 
 static const PtCheck *const built_in[] = {
-    &pt_cip_check,
-    &pt_iec104_check,
-    &pt_profinet_check,
-    &pt_dobot_check,
+    &pt_cip_check,     &pt_iec104_check, &pt_profinet_check, &pt_dobot_check, &pt_exchange_check,
+    &pt_latency_check, &pt_poll_check,   &pt_tcp_check,      &pt_cycle_check,
 };
 
 static GArray *registry(void)

@@ -21,7 +21,7 @@ typedef struct Account {
     const char *op; /* NULL once there were several */
     PtRole from;
     PtSamples samples;
-    PtGap worst[PT_FINDING_FRAMES]; /* the largest first */
+    PtWorst worst;
 
     int64_t interval_ns; /* 0 while it is being learnt */
     PtPace pace;
@@ -44,12 +44,7 @@ static Account *account_for(PtTrial *trial, const PtRecord *record, uint64_t key
 static void add_sample(Account *account, int64_t ns, uint64_t frame)
 {
     pt_samples_add(&account->samples, ns);
-    size_t place = PT_FINDING_FRAMES - 1;
-    if (ns <= account->worst[place].ns)
-        return;
-    for (; place > 0 && account->worst[place - 1].ns < ns; place--)
-        account->worst[place] = account->worst[place - 1];
-    account->worst[place] = (PtGap){ns, frame};
+    pt_worst_add(&account->worst, (PtGap){ns, frame});
 }
 
 void pt_try_latency(PtTrial *trial, const PtEvidence *evidence)
@@ -130,8 +125,7 @@ static void hold_to_budget(PtTrial *trial, Account *account, const PtBudget *bud
                    "the %s %s is %s over %" PRIu64 " samples, above the budget of %s in %s",
                    budget->name, what, PT_DURATION_TEXT(measured), account->samples.count,
                    PT_DURATION_TEXT(allowed), trial->rule->title);
-    for (size_t i = 0; i < PT_FINDING_FRAMES && account->worst[i].ns > allowed; i++)
-        pt_frames_add(&finding->frames, account->worst[i].frame);
+    finding->frames = pt_worst_frames(&account->worst, allowed);
     pt_finding_text(finding, "section", trial->rule->title);
     pt_finding_text(finding, "op", account->op);
     pt_finding_text(finding, "statistic", budget->name);
