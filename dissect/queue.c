@@ -127,10 +127,11 @@ void pt_queue_expire(PtRun *run)
     queue->next_deadline = first ? MIN(first->deadline, run->now.steady_ns + PT_SECOND) : INT64_MAX;
 }
 
-void pt_queue_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol)
+void pt_queue_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol,
+                     bool is_last_word)
 {
-    /* The end of a connection is noticed long after its last frame, and follows all its records. */
-    uint64_t frame = notice->kind == PT_CONNECTION_ENDED ? run->now.frame : notice->at.frame;
+    /* What is noticed only as a connection is forgotten follows all that came meanwhile. */
+    uint64_t frame = is_last_word ? run->now.frame : notice->at.frame;
     PtEntry *entry = pt_entry_new(run, PT_ENTRY_NOTICE, frame);
     entry->notice = *notice;
     entry->protocol = protocol;

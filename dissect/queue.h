@@ -32,7 +32,8 @@ void pt_queue_flush(PtRun *run);
 /* Ends the waits that are past their deadline; all of them when the run is finishing. */
 void pt_queue_expire(PtRun *run);
 
-void pt_queue_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol);
+void pt_queue_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol,
+                     bool is_last_word);
 
 /*
  * Keeps the records from `at` on back, for bytes that may yet turn into records there. If it is

@@ -266,6 +266,11 @@ PtTransport pt_flow_transport(const PtFlow *flow)
     return flow->transport;
 }
 
+bool pt_flow_saw_start(const PtFlow *flow)
+{
+    return flow->saw_start;
+}
+
 void *pt_flow_state(const PtFlow *flow)
 {
     return flow->state;

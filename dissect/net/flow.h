@@ -65,7 +65,7 @@ struct PtFlow {
     PtBacklog *backlog;
     uint8_t tries_left; /* chunks that may still show a protocol */
     bool saw_start;     /* the first chunk fed is the first one sent */
-    bool saw_reset;
+    bool saw_reset, is_ending;
     int opener_side; /* who sent the SYN, or -1 */
     uint64_t latest_gap_frame;
     PtStamp first, last;

@@ -56,7 +56,7 @@ void pt_tcp_notice(PtFlow *flow, PtNoticeKind kind, unsigned side, const PtStamp
         .at = *at,
         .duration_ns = duration_ns,
     };
-    pt_queue_notice(flow->run, &notice, flow->protocol);
+    pt_queue_notice(flow->run, &notice, flow->protocol, flow->is_ending);
 }
 
 static void report_refusal(PtFlow *flow, unsigned side)
@@ -77,7 +77,7 @@ static void report_refusal(PtFlow *flow, unsigned side)
         .at = flow->run->now,
         .duration_ns = PT_NO_TIME,
     };
-    pt_queue_notice(flow->run, &notice, protocol);
+    pt_queue_notice(flow->run, &notice, protocol, false);
 }
 
 void pt_tcp_report_end(PtFlow *flow)
@@ -85,6 +85,11 @@ void pt_tcp_report_end(PtFlow *flow)
     bool saw_syn = flow->opener_side >= 0 && flow->sides[flow->opener_side].sequence.saw_syn;
     bool whole = saw_syn && flow->age == PT_FLOW_CLOSED;
     PtStamp at = flow->last;
+    flow->is_ending = true;
+    for (unsigned side = 0; side < 2; side++) {
+        if (pt_tcp_lacks_bytes(flow, side))
+            pt_tcp_notice(flow, PT_STREAM_GAP, side, &at, PT_NO_TIME);
+    }
     at.first_frame = flow->first.frame;
     pt_tcp_notice(flow, PT_CONNECTION_ENDED, !flow->server_side, &at,
                   whole ? pt_elapsed(&flow->first, &flow->last) : PT_NO_TIME);
@@ -176,7 +181,8 @@ static void take_close(PtFlow *flow, unsigned side, const Segment *segment)
         pt_detect_conclude(flow);
         if (flow->opener_side == !side && !flow->sides[side].sequence.known)
             report_refusal(flow, side);
-        pt_tcp_notice(flow, PT_CONNECTION_RESET, side, &flow->run->now, PT_NO_TIME);
+        if (!flow->sides[0].sequence.saw_fin && !flow->sides[1].sequence.saw_fin)
+            pt_tcp_notice(flow, PT_CONNECTION_RESET, side, &flow->run->now, PT_NO_TIME);
     }
     flow->sides[side].sequence.saw_fin |= segment->flags & FIN;
     bool both_done = flow->sides[0].sequence.saw_fin && flow->sides[1].sequence.saw_fin;

@@ -104,6 +104,8 @@ struct PtProtocol {
 PT_API PtRun *pt_flow_run(const PtFlow *flow);
 PT_API const PtProtocol *pt_flow_protocol(const PtFlow *flow);
 PT_API PtTransport pt_flow_transport(const PtFlow *flow);
+/* Whether all that was sent on it has been captured, from the SYN on. */
+PT_API bool pt_flow_saw_start(const PtFlow *flow);
 /* `state_size` bytes, zero at first. */
 PT_API void *pt_flow_state(const PtFlow *flow);
 PT_API PtPending *pt_flow_pending(PtFlow *flow);

@@ -104,10 +104,10 @@ typedef struct PtRecord {
 typedef enum PtNoticeKind {
     PT_CONNECTION_ENDED, /* the last word on a connection, also when the capture ends first */
     PT_CONNECTION_REFUSED,
-    PT_CONNECTION_RESET,
-    PT_RETRANSMISSION, /* not sent for a mirror port's copies or for keep-alives */
-    PT_STREAM_GAP,     /* the peer got bytes that the capture lacks */
-    PT_NAGLE_STALL,    /* data waited for a delayed ACK */
+    PT_CONNECTION_RESET, /* not sent after a FIN: many stacks end an orderly close so */
+    PT_RETRANSMISSION,   /* not sent for a mirror port's copies or for keep-alives */
+    PT_STREAM_GAP,       /* the peer got bytes that the capture lacks */
+    PT_NAGLE_STALL,      /* data waited for a delayed ACK */
 } PtNoticeKind;
 
 typedef struct PtNotice {
