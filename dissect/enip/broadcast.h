@@ -1,0 +1,15 @@
+/* Questions over UDP, whose answers may come from any number of hosts and ports. */
+#ifndef DISSECT_ENIP_BROADCAST_H
+#define DISSECT_ENIP_BROADCAST_H
+
+#include <plctrace/protocol.h>
+
+/* Whether a datagram goes to many hosts, as far as its addresses tell. */
+bool pt_is_broadcast(const PtMessage *message);
+/* Leaves a question waiting. Its answers will have the same `key`. */
+void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message, uint64_t key);
+/* The record for an answer: its question, a copy of that if it was broadcast, or an orphan. */
+PtRecord *pt_question_answered(PtRun *run, const PtProtocol *protocol, const PtMessage *answer,
+                               uint64_t key);
+
+#endif
