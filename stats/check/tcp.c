@@ -6,8 +6,10 @@
 #include <math.h>
 #include <plctrace/text.h>
 
-static const PtRule reset = {"tcp.reset", PT_SEVERITY_WARNING,
-                             "A connection was reset instead of being closed."};
+static const PtRule reset = {"tcp.reset", PT_SEVERITY_ERROR,
+                             "A device broke a connection off with a reset."};
+static const PtRule client_reset = {"tcp.client-reset", PT_SEVERITY_WARNING,
+                                    "A client reset its connection instead of closing it."};
 static const PtRule refused = {"tcp.refused", PT_SEVERITY_WARNING, "A connection was refused."};
 static const PtRule retransmission = {"tcp.retransmission", PT_SEVERITY_WARNING,
                                       "A segment was sent again."};
@@ -92,7 +94,8 @@ static void take_notice(void *state, const PtNotice *notice)
         take_end(self, notice);
         return;
     }
-    const PtRule *rule = rules[notice->kind];
+    bool client_resets = notice->kind == PT_CONNECTION_RESET && notice->from == PT_CLIENT;
+    const PtRule *rule = client_resets ? &client_reset : rules[notice->kind];
     uint64_t key = 1 + notice->from;
     if (pt_finding_repeat(self->findings, rule, notice->device, key, notice->at.frame))
         return;
@@ -131,8 +134,8 @@ static void finish(void *state, const PtStamp *end)
 }
 
 const PtCheck pt_tcp_check = {
-    .rules = (const PtRule *const[]){&reset, &refused, &retransmission, &nagle_stall, &churn,
-                                     &pt_rule_capture_gap, NULL},
+    .rules = (const PtRule *const[]){&reset, &client_reset, &refused, &retransmission, &nagle_stall,
+                                     &churn, &pt_rule_capture_gap, NULL},
     .start = start,
     .notice = take_notice,
     .finish = finish,

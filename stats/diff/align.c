@@ -15,7 +15,7 @@ typedef struct Way {
     size_t weight;
 } Way;
 
-/* Reaching both ends together is full agreement. */
+/* Reaching both ends together adds to the agreement. */
 static size_t agreement(const PtAlignment *alignment, size_t i, size_t j, size_t most)
 {
     const size_t *sizes = alignment->sizes;
@@ -24,7 +24,7 @@ static size_t agreement(const PtAlignment *alignment, size_t i, size_t j, size_t
         if (!alignment->same(alignment->data, i, j))
             return length;
     }
-    return i == sizes[OLD] && j == sizes[NEW] && length > 0 ? most : length;
+    return i == sizes[OLD] && j == sizes[NEW] && length > 0 ? MIN(length + 2, most) : length;
 }
 
 static void consider(const PtAlignment *alignment, const size_t from[2], size_t old_skip,

@@ -166,6 +166,26 @@ static bool came_after_the_end(const Series *series, const Surplus *surplus)
                time_into(other, &other->items[other->count - 1]);
 }
 
+/* Whether a value that changes at every poll could have passed through these on its way. */
+static bool lies_on_the_way(const Series *series, const Surplus *surplus)
+{
+    double from;
+    double to;
+    double number;
+    if (spell_at(series, surplus->side, surplus->first)->cell->label->tolerance)
+        return false;
+    if (!surplus->other_before || !surplus->other_after ||
+        !pt_value_number(&surplus->other_before->cell->value, &from) ||
+        !pt_value_number(&surplus->other_after->cell->value, &to))
+        return true;
+    for (size_t i = surplus->first; i < surplus->end; i++) {
+        if (!pt_value_number(&spell_at(series, surplus->side, i)->cell->value, &number) ||
+            number < MIN(from, to) || number > MAX(from, to))
+            return false;
+    }
+    return true;
+}
+
 /* Whether the other side polled too seldom, or too briefly, to see these values. */
 static bool fell_between_polls(const Series *series, const Surplus *surplus)
 {
@@ -180,7 +200,8 @@ static bool fell_between_polls(const Series *series, const Surplus *surplus)
                                  length_of(surplus->other_before) <= 1 &&
                                  length_of(surplus->other_after) <= 1;
     if (changes_at_every_poll && own_polls != other_polls &&
-        (is_at_an_end || surplus->longest <= MAX(ratio, 1)))
+        (is_at_an_end || surplus->longest <= MAX(ratio, 1)) &&
+        (side == OLD || lies_on_the_way(series, surplus)))
         return true;
     /* A value that the reference never had is otherwise always a difference. */
     if (side == NEW || own_polls <= other_polls)

@@ -191,8 +191,14 @@ static bool read_condition(const PtKey *key, PtCondition *condition, GError **er
     if (!takes_operand || pt_parse_number(condition->word, &condition->number))
         return true;
     condition->number = pt_parse_boolean(condition->word, &truth) ? (double)truth : NAN;
-    return condition->relation == PT_EQUAL || condition->relation == PT_UNEQUAL ||
-           PT_FAIL_IN(error, key, "'%s' is not a number; leave out any unit", condition->word);
+    /* A number and more, such as `80 mm` or `1 and b = 2`, would be a word that never matches. */
+    g_autofree char *first = g_strndup(condition->word, strcspn(condition->word, " "));
+    bool is_word = (condition->relation == PT_EQUAL || condition->relation == PT_UNEQUAL) &&
+                   !pt_parse_number(first, &(double){0}) && !strpbrk(condition->word, "<=>");
+    return is_word ||
+           PT_FAIL_IN(error, key,
+                      "'%s' is not a number; a condition is one comparison, without a unit",
+                      condition->word);
 }
 
 static bool read_reaction(PtUserRule *rule, GError **error)
