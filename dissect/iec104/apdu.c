@@ -141,11 +141,6 @@ bool pt_iec104_is_select(const Iec104Asdu *asdu)
            asdu->elements.data[offset] & 0x80;
 }
 
-bool pt_iec104_is_broadcast(int32_t station)
-{
-    return station == (pt_iec104_sizes.station > 1 ? UINT16_MAX : UINT8_MAX);
-}
-
 bool pt_iec104_is_request(const Iec104Asdu *asdu)
 {
     return asdu->cause == IEC104_ACTIVATION || asdu->cause == IEC104_DEACTIVATION ||

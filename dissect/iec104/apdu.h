@@ -94,7 +94,6 @@ bool pt_iec104_has_size(const Iec104Asdu *asdu, size_t size);
 bool pt_iec104_object(const Iec104Asdu *asdu, size_t index, Iec104Object *out);
 
 bool pt_iec104_is_select(const Iec104Asdu *asdu);
-bool pt_iec104_is_broadcast(int32_t station);
 /* Whether it is owed an answer: an activation, a deactivation or a read. */
 bool pt_iec104_is_request(const Iec104Asdu *asdu);
 /* What a request shares with its confirmation and its termination, the station aside. */
@@ -103,6 +102,16 @@ uint64_t pt_iec104_command_key(const Iec104Asdu *asdu);
 const char *pt_iec104_cause_name(uint8_t cause);
 /* `startdt`, `stopdt` or `testfr`; else NULL. */
 const char *pt_iec104_function_name(uint8_t function);
+
+static inline int32_t pt_iec104_broadcast_station(void)
+{
+    return pt_iec104_sizes.station > 1 ? UINT16_MAX : UINT8_MAX;
+}
+
+static inline bool pt_iec104_is_broadcast(int32_t station)
+{
+    return station == pt_iec104_broadcast_station();
+}
 
 static inline bool pt_iec104_is_act(uint8_t function)
 {

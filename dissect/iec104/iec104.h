@@ -33,6 +33,9 @@ enum { IEC104_AFTER_GAP = 1 };
 /* The length of the message at `bytes`, as PtProtocol's `measure` gives it. */
 ptrdiff_t pt_iec104_measure(PtBytes bytes);
 
+/* A set of entries that start with their 64-bit key. */
+GHashTable *pt_iec104_table_new(GDestroyNotify free_entry);
+
 /* For this folder's own files. */
 
 typedef struct Iec104Flow {

@@ -3,7 +3,6 @@
  * and a read is answered by the value of the address that it names.
  */
 #include "dissect/iec104/iec104.h"
-#include "dissect/net/flow.h"
 
 enum {
     /* A request that has waited this many times the usual latency may have been given up. */
@@ -204,9 +203,15 @@ static Activation *find_activation(const Arrival *answer)
     return activations ? g_hash_table_lookup(activations, &key) : NULL;
 }
 
-static guint hash_activation(const void *key)
+/* GLib's own hash of such keys drops their upper half. */
+static guint hash_key(const void *key)
 {
     return (guint)pt_hash(0, *(const uint64_t *)key);
+}
+
+GHashTable *pt_iec104_table_new(GDestroyNotify free_entry)
+{
+    return g_hash_table_new_full(hash_key, g_int64_equal, free_entry, NULL);
 }
 
 static void remember_activation(const Arrival *confirmation, uint64_t frame)
@@ -215,7 +220,7 @@ static void remember_activation(const Arrival *confirmation, uint64_t frame)
     Activation *activation = find_activation(confirmation);
     if (!activation) {
         if (!*activations)
-            *activations = g_hash_table_new_full(hash_activation, g_int64_equal, g_free, NULL);
+            *activations = pt_iec104_table_new(g_free);
         if (g_hash_table_size(*activations) >= pt_limit(PT_LIMIT_PENDING))
             g_hash_table_remove_all(*activations);
         activation = g_new(Activation, 1);
@@ -311,7 +316,7 @@ void pt_iec104_message(PtFlow *flow, const PtMessage *message)
     Iec104Flow *state = pt_flow_state(flow);
     Arrival arrival = {.flow = flow, .state = state, .message = message};
     if (G_UNLIKELY(state->messages == 0))
-        state->after_gap |= !flow->saw_start;
+        state->after_gap |= !pt_flow_saw_start(flow);
     arrival.place = ++state->messages * 2 + (state->after_gap ? IEC104_AFTER_GAP : 0);
     state->after_gap = false;
     arrival.is_malformed = !pt_iec104_parse_apci(message->bytes, &arrival.apci);

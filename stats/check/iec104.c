@@ -213,8 +213,8 @@ static void *start(PtFindings *findings)
 {
     Check *check = g_new0(Check, 1);
     check->findings = findings;
-    check->connections = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
-    check->selections = pt_iec104_selections_new();
+    check->connections = pt_iec104_table_new(g_free);
+    check->selections = pt_iec104_table_new(g_free);
     return check;
 }
 

@@ -53,8 +53,7 @@ typedef struct Iec104Commands {
     int64_t blind_until_ns; /* an execute before this may follow a select that was not captured */
 } Iec104Commands;
 
-/* The points of all connections that are selected before they are operated. */
-GHashTable *pt_iec104_selections_new(void);
+/* `selections` is a pt_iec104_table_new() that all connections share. */
 void pt_iec104_check_command(PtFindings *findings, Iec104Commands *commands, GHashTable *selections,
                              const PtRecord *record, const Iec104Asdu *asdu);
 void pt_iec104_commands_gap(Iec104Commands *commands, int64_t now_ns);

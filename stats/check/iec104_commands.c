@@ -36,21 +36,6 @@ typedef struct Selection {
     uint64_t first_unselected_frame;
 } Selection;
 
-static guint hash_key(const void *key)
-{
-    return (guint)pt_hash(0, *(const uint64_t *)key);
-}
-
-static GHashTable *new_table(void)
-{
-    return g_hash_table_new_full(hash_key, g_int64_equal, g_free, NULL);
-}
-
-GHashTable *pt_iec104_selections_new(void)
-{
-    return new_table();
-}
-
 /* An entry starts with its key. A table that is full starts afresh. */
 static void *entry_for(GHashTable *table, uint64_t key, size_t size, size_t most)
 {
@@ -112,7 +97,7 @@ static Command command_of(const PtRecord *record, const Iec104Asdu *asdu, bool i
 static void open_command(Iec104Commands *commands, const Command *command)
 {
     if (!commands->open)
-        commands->open = new_table();
+        commands->open = pt_iec104_table_new(g_free);
     Command *entry =
         entry_for(commands->open, command->key, sizeof *entry, pt_limit(PT_LIMIT_PENDING));
     if (entry->running == 0)
