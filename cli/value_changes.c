@@ -75,9 +75,9 @@ bool changes_note(Changes *changes, const Reading *reading)
         return false;
     if (last)
         *last = now;
-    else if (g_hash_table_size(changes->series) < pt_limit(PT_POINT_LIMIT))
+    else if (g_hash_table_size(changes->series) < pt_limit(PT_LIMIT_POINTS))
         g_hash_table_add(changes->series, g_memdup2(&now, sizeof now));
     else
-        pt_limit_reached(changes->run, PT_POINT_LIMIT);
+        pt_limit_reached(changes->run, PT_LIMIT_POINTS);
     return true;
 }

@@ -7,6 +7,7 @@ enum { FUNCTION = PT_TRAIT_COUNT, TAG, REMARK, DESCRIPTION, KIND_COUNT, UNKNOWN 
 enum { SAMPLE_ROWS = 100 };
 
 /* In English, Czech and German, as heading_word() leaves them. */
+// NOLINTBEGIN(bugprone-suspicious-missing-comma)
 static const char *const headings[KIND_COUNT] = {
     [PT_TRAIT_DEVICE] = " device deviceaddress ip ipaddress host zarizeni ",
     [PT_TRAIT_STATION] = " station unitid slave slaveid slaveaddress commonaddress ca casdu ",
@@ -42,6 +43,7 @@ static const char *const headings[KIND_COUNT] = {
                " maximum range default no nr id index group poznamka pristup kommentar zugriff ",
     [DESCRIPTION] = " description desc meaning popis beschreibung ",
 };
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 /* Lower-case ASCII letters and digits, between spaces, without what is in brackets. */
 static char *heading_word(const char *heading)

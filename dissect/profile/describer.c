@@ -67,7 +67,7 @@ static Memory *recall(const PtDescriber *describer, uint32_t variable)
 static void remember(PtDescriber *describer, uint32_t variable, const PtValue *value)
 {
     Memory *memory = recall(describer, variable);
-    if (!memory && g_hash_table_size(describer->memories) >= pt_limit(PT_POINT_LIMIT)) {
+    if (!memory && g_hash_table_size(describer->memories) >= pt_limit(PT_LIMIT_POINTS)) {
         if (!describer->ran_out)
             pt_text_file_warn("the profile's conditions look at too many points: further ones "
                               "count as unknown (raise it with --limit points=N)");
@@ -159,6 +159,9 @@ static size_t add_meanings(PtDescriber *describer, const PtSource *source)
                           : 0;
         if (bits > 0)
             add_point(describer->description, &point);
+        /* What lies partly or wholly in later registers does not explain this one. */
+        if (source->is_register && meaning->byte > 0 && 8 * meaning->byte + bits > own_bits)
+            continue;
         parts += bits;
         longest = MAX(longest, meaning->bit_count ? 0 : bits);
     }

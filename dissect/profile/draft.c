@@ -33,10 +33,10 @@ bool pt_drafts_add(PtDrafts *drafts, const PtDraft *draft, GError **error)
 {
     if (!draft->text[PT_TRAIT_ADDRESS])
         return pt_fail_at(error, drafts->file, draft->line, "this point has no address");
-    if (drafts->list->len >= pt_limit(PT_POINT_LIMIT))
+    if (drafts->list->len >= pt_limit(PT_LIMIT_POINTS))
         return pt_fail_at(error, drafts->file, draft->line,
                           "more than %zu points (raise that with --limit points=N)",
-                          pt_limit(PT_POINT_LIMIT));
+                          pt_limit(PT_LIMIT_POINTS));
     g_array_append_vals(drafts->list, draft, 1);
     return true;
 }

@@ -50,7 +50,7 @@ static PtValue number_of(PtType type, uint64_t bits, size_t count)
         } single = {(uint32_t)bits};
         return pt_real(type, single.real);
     }
-    uint64_t sign = is_signed(type) ? UINT64_C(1) << (count - 1) : 0;
+    uint64_t sign = is_signed(type) && count > 0 ? UINT64_C(1) << (count - 1) : 0;
     return (PtValue){.type = type, .u = (bits ^ sign) - sign};
 }
 
@@ -142,7 +142,7 @@ static size_t cut_from_bytes(const PtMeaning *meaning, const PtSource *source,
         return take_bits(meaning, type == PT_NULL ? holder : type, in_order(bytes, order), 8 * size,
                          &out->value);
     out->value = type == PT_STRING ? string_of(bytes) : pt_opaque(bytes);
-    return 8 * bytes.size;
+    return 8 * (bytes.size + (source->is_register ? bytes.size % REGISTER_SIZE : 0));
 }
 
 /* A number that the protocol has typed keeps its type, but for its sign or a choice of bits. */

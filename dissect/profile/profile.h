@@ -4,8 +4,6 @@
 
 #include <plctrace/description.h>
 
-#define PT_POINT_LIMIT PT_LIMIT_FLOWS
-
 typedef struct PtProfile PtProfile;
 
 /* Reads profiles, each a name or a path, as one. `names` ends with NULL. */

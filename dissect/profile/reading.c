@@ -13,7 +13,7 @@ static char doubtful_sign(const char *text)
     bool doubtful = lead >= 1 && lead <= 3 && *text != '0' &&
                     (text[lead] == '.' || text[lead] == ',') &&
                     strspn(text + lead + 1, "0123456789") == 3 && !text[lead + 4];
-    return doubtful ? text[lead] : '\0';
+    return (char)(doubtful ? text[lead] : 0);
 }
 
 /* Removes separators of thousands, where they can be nothing else: 1 000, 1,000,000, 1.000,5. */

@@ -21,7 +21,8 @@ static const Table tables[] = {
      {"holding register", "holding registers", "4x", "fc3", "fc6", "fc16", "fc23", "hr"}},
     {"ioa", -1, false, {NULL}},
 };
-static const Table *const coils = &tables[0], *const holding = &tables[3], *const ioa = &tables[4];
+static const Table *const coils = &tables[0], *const inputs = &tables[2];
+static const Table *const holding = &tables[3], *const ioa = &tables[4];
 
 /* An address, taken apart. */
 typedef struct Spelled {
@@ -113,6 +114,13 @@ static const char *cut_ending(char *text, char sign, const char *characters)
     return at + 1;
 }
 
+/* CIP calls cyclic data `input:0x003a7b78`, by its connection, when it knows no more of it. */
+static bool is_connection(const char *text)
+{
+    return *text == '*' ||
+           (g_str_has_prefix(text, "0x") && strcspn(text, "+.") == strlen("0x003a7b78"));
+}
+
 /* Returns where the number starts. */
 static char *read_prefix(Spelled *out)
 {
@@ -122,7 +130,7 @@ static char *read_prefix(Spelled *out)
         g_autofree char *name = g_strndup(text, (size_t)(colon - text));
         out->table = find_table(pt_trim(name));
         out->numbering = g_ascii_isdigit(*text) ? PT_ONE_BASED : PT_ZERO_BASED;
-        return out->table ? colon + 1 : NULL;
+        return out->table && !(out->table == inputs && is_connection(colon + 1)) ? colon + 1 : NULL;
     }
     if (g_ascii_strncasecmp(text, "%MW", 3) == 0) {
         out->table = holding;
@@ -140,7 +148,8 @@ static char *read_prefix(Spelled *out)
 /* Dots are a part of some plugins' addresses, so only known kinds can end in a bit. */
 static bool can_end_in_bits(const char *text)
 {
-    return *text == '@' || strchr(text, '+') || g_ascii_strncasecmp(text, "slot:", 5) == 0 ||
+    return strpbrk(text, "@+*") || strstr(text, "put:0x") ||
+           g_ascii_strncasecmp(text, "slot:", 5) == 0 ||
            g_ascii_strncasecmp(text, "record:", 7) == 0;
 }
 
@@ -290,6 +299,26 @@ static bool read_endings(const PtKey *key, const Spelled *spelled, PtMeaning *me
     return true;
 }
 
+/* Plugins bring prefixes of their own, so only one that is a letter or two off ours is refused. */
+static const Table *misspelled_table(const char *address)
+{
+    size_t size = strcspn(address, ":");
+    for (const Table *table = tables; address[size] && table != ioa; table++) {
+        size_t own = strlen(table->name);
+        size_t front = 0;
+        size_t back = 0;
+        while (front < MIN(size, own) && g_ascii_tolower(address[front]) == table->name[front])
+            front++;
+        while (front + back < MIN(size, own) &&
+               g_ascii_tolower(address[size - 1 - back]) == table->name[own - 1 - back])
+            back++;
+        size_t wrong = MAX(size, own) - front - back;
+        if (wrong > 0 && wrong <= (own > 5 ? 2U : 1U))
+            return table;
+    }
+    return NULL;
+}
+
 bool pt_draft_locate(const PtDrafts *drafts, const PtDraft *draft, const PtSpelling *spelling,
                      PtLocation *location, PtMeaning *meaning, GError **error)
 {
@@ -306,6 +335,10 @@ bool pt_draft_locate(const PtDrafts *drafts, const PtDraft *draft, const PtSpell
                           "table must be holding, input, coil, discrete or ioa, not '%s'",
                           table.value);
     if (!spelled.is_numbered) {
+        const Table *meant = misspelled_table(key.value);
+        if (meant)
+            return PT_FAIL_IN(error, &key, "'%.*s' is no table; there is %s",
+                              (int)strcspn(key.value, ":"), key.value, meant->name);
         *location = (PtLocation){.address = g_strdup(spelled.text)};
         return read_endings(&key, &spelled, meaning, error);
     }

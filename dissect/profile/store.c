@@ -16,6 +16,7 @@ struct PtProfile {
     size_t placed;
     unsigned file;
     uint32_t variable_count;
+    bool has_wildcards;
 };
 
 /*
@@ -30,9 +31,11 @@ static uint64_t next_piece(const char **text, bool *after_sign)
         uint64_t number = 0;
         for (at += base == 16 ? 2 : 0; (unsigned)g_ascii_xdigit_value(*at) < base; at++)
             number = number * base + (unsigned)g_ascii_xdigit_value(*at);
+        /* The id of CIP's `input:0x00000001` is not the number of a Modbus input. */
+        bool is_id = base == 16 && (size_t)(at - *text) == strlen("0x00000001");
         *text = at;
         *after_sign = false;
-        return number << 9 | 1 << 8;
+        return number << 10 | (is_id ? 3U : 1U) << 8;
     }
     *after_sign = *at == ':' || *at == '@' || *at == '/' || *at == '[';
     *text += *at != '\0';
@@ -149,10 +152,11 @@ bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *addr
 {
     /* More than a bit each in the largest cyclic frame. */
     enum { MOST_AT_ONE_ADDRESS = 16384 };
-    if (++profile->placed > pt_limit(PT_POINT_LIMIT))
+    if (++profile->placed > pt_limit(PT_LIMIT_POINTS))
         return pt_fail_at(error, file, meaning->line,
                           "more than %zu points (raise that with --limit points=N)",
-                          pt_limit(PT_POINT_LIMIT));
+                          pt_limit(PT_LIMIT_POINTS));
+    profile->has_wildcards |= strchr(address, '*') != NULL;
     GPtrArray *meanings = place_for(profile, scope, address)->meanings;
     if (meanings->len == MOST_AT_ONE_ADDRESS)
         return pt_fail_at(error, file, meaning->line, "more than %d points lie in %s",
@@ -280,6 +284,8 @@ void pt_profile_scopes(const PtProfile *profile, const PtRecord *record, PtScope
                                device->address.port ? device->address : any,
                                pt_host_of(&device->address), device->mac};
     scopes->count = 0;
+    /* Modbus has an `input:` too, and no use for one name on all its registers. */
+    scopes->has_wildcards = profile->has_wildcards && strcmp(record->proto, "modbus") != 0;
     for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
         if (names[i].family != PT_NO_ADDRESS)
             add_scopes(profile, names[i], record->station, scopes);
@@ -287,8 +293,8 @@ void pt_profile_scopes(const PtProfile *profile, const PtRecord *record, PtScope
     add_scopes(profile, any, record->station, scopes);
 }
 
-const GPtrArray *pt_profile_meanings(const PtProfile *profile, const PtScopes *scopes,
-                                     const char *address)
+static const GPtrArray *look_up(const PtProfile *profile, const PtScopes *scopes,
+                                const char *address)
 {
     for (size_t i = 0; i < scopes->count; i++) {
         const Place *place = g_hash_table_lookup(
@@ -297,4 +303,19 @@ const GPtrArray *pt_profile_meanings(const PtProfile *profile, const PtScopes *s
             return place->meanings;
     }
     return NULL;
+}
+
+const GPtrArray *pt_profile_meanings(const PtProfile *profile, const PtScopes *scopes,
+                                     const char *address)
+{
+    const GPtrArray *meanings = look_up(profile, scopes, address);
+    if (meanings || !scopes->has_wildcards)
+        return meanings;
+    bool is_element = g_str_has_suffix(address, "]");
+    const char *sign = strrchr(address, is_element ? '[' : ':');
+    char pattern[512];
+    if (!sign || (size_t)(sign - address) > sizeof pattern - sizeof "[*]")
+        return NULL;
+    g_stpcpy(mempcpy(pattern, address, (size_t)(sign - address)), is_element ? "[*]" : ":*");
+    return look_up(profile, scopes, pattern);
 }

@@ -20,6 +20,7 @@ enum { PT_MOST_SCOPES = 10 };
 typedef struct PtScopes {
     const PtScope *each[PT_MOST_SCOPES];
     size_t count;
+    bool has_wildcards;
 } PtScopes;
 
 PtProfile *pt_profile_new(void);
@@ -36,7 +37,7 @@ bool pt_profile_finish(PtProfile *profile, GError **error);
 
 bool pt_profile_has_conditions(const PtProfile *profile);
 void pt_profile_scopes(const PtProfile *profile, const PtRecord *record, PtScopes *scopes);
-/* The meanings of an address in the narrowest scope that has any, or NULL. */
+/* The meanings of an address in the narrowest scope that has any; else of `tag[*]` or `kind:*`. */
 const GPtrArray *pt_profile_meanings(const PtProfile *profile, const PtScopes *scopes,
                                      const char *address);
 

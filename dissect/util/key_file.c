@@ -97,7 +97,7 @@ static bool parse_line(Parser *parser, char *line, GError **error)
 
 PtKeyFile *pt_key_file_of_text(const char *name, char *text, GError **error)
 {
-    g_autoptr(PtKeyFile) file = g_new0(PtKeyFile, 1);
+    PtKeyFile *file = g_new0(PtKeyFile, 1);
     file->name = g_strdup(name);
     file->text = text;
     Parser parser = {file->name, 0, g_array_new(false, false, sizeof(PtSection)),
@@ -112,7 +112,9 @@ PtKeyFile *pt_key_file_of_text(const char *name, char *text, GError **error)
     file->keys = (PtKey *)g_array_free(parser.keys, false);
     for (size_t i = 0, first = 0; i < file->section_count; first += file->sections[i++].key_count)
         file->sections[i].keys = file->keys + first;
-    return ok ? g_steal_pointer(&file) : NULL;
+    if (!ok)
+        g_clear_pointer(&file, pt_key_file_free);
+    return file;
 }
 
 PtKeyFile *pt_key_file_read(const char *path, GError **error)

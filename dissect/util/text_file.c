@@ -124,7 +124,8 @@ static bool is_mostly_utf8(const char *text, size_t size)
 static char *without_strays(const char *name, unsigned line, PtBytes bytes, gsize *size)
 {
     g_autofree char *message = g_strdup_printf(
-        "%s:%u: a byte here is not UTF-8, unlike the rest of the file, and was replaced", name, line);
+        "%s:%u: a byte here is not UTF-8, unlike the rest of the file, and was replaced", name,
+        line);
     pt_text_file_warn(message);
     char *text = g_utf8_make_valid((const char *)bytes.data, (gssize)bytes.size);
     *size = strlen(text);
