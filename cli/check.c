@@ -110,7 +110,7 @@ static int run_check(Invocation *invocation, GError **error)
     PtCounts counts = pt_run_counts(run);
     verdict_add_count(verdict, "frames", counts.frames);
     verdict_add_count(verdict, "records", counts.selected_records);
-    g_string_printf(verdict->lines, "Checked %" PRIu64 " records in %" PRIu64 " frames.\n",
+    g_string_printf(verdict->lines, "Records checked: %" PRIu64 "; frames read: %" PRIu64 ".\n",
                     counts.selected_records, counts.frames);
     return verdict_finish(verdict, error);
 }

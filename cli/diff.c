@@ -65,7 +65,7 @@ static bool compare(Invocation *invocation, Verdict *verdict, GError **error)
     PtDiffCounts counts = pt_diff(old->records, new->records, &options, verdict->findings);
     verdict_add_count(verdict, "old_operations", counts.old_operations);
     verdict_add_count(verdict, "new_operations", counts.new_operations);
-    g_string_printf(verdict->lines, "Compared %zu old operations with %zu new ones.\n",
+    g_string_printf(verdict->lines, "Operations compared: %zu old, %zu new.\n",
                     counts.old_operations, counts.new_operations);
     return true;
 }

@@ -52,10 +52,10 @@ typedef struct Stream {
 
     int64_t interval_ns; /* negotiated, or learnt; 0 until then */
     PtPace pace;
-    uint64_t gaps, longer_gaps;
-    double total_ns;
-    int64_t shortest_ns, longest_ns; /* of the gaps between neighbours */
-    PtGap longest_silence;           /* also across lost frames */
+    uint64_t gaps;
+    double deviations, squared_deviations; /* their sums */
+    int64_t shortest_ns, longest_ns;       /* of the gaps between neighbours */
+    PtGap longest_silence;                 /* also across lost frames */
     Occurrences late, early, repeated, reordered, lost, uncaptured;
     Hole hole;
 } Stream;
@@ -84,8 +84,8 @@ static void time_gap(Stream *stream, PtGap gap)
     double deviation = (double)(gap.ns - stream->interval_ns);
     stream->shortest_ns = stream->gaps++ ? MIN(stream->shortest_ns, gap.ns) : gap.ns;
     stream->longest_ns = MAX(stream->longest_ns, gap.ns);
-    stream->longer_gaps += deviation > 0;
-    stream->total_ns += (double)gap.ns;
+    stream->deviations += deviation;
+    stream->squared_deviations += deviation * deviation;
     if (G_UNLIKELY(fabs(deviation) > JITTER_SHARE * (double)stream->interval_ns))
         occur(deviation > 0 ? &stream->late : &stream->early, 1, gap.frame);
 }
@@ -246,14 +246,16 @@ static void report_counters(const Report *report)
             stream->reordered.count, frames);
 }
 
-/* Returns whether there is an offset. Steady means that most gaps err to the same side. */
+/* Returns whether there is an offset. Steady means beyond what jitter or a pause explains. */
 static bool report_offset(const Report *report, int64_t mean)
 {
     const Stream *stream = report->stream;
     int64_t error = mean - stream->interval_ns;
-    uint64_t alike = error > 0 ? stream->longer_gaps : stream->gaps - stream->longer_gaps;
-    if (!stream->cycle->expected_ns || stream->gaps < FEWEST_GAPS || alike * 4 < stream->gaps * 3 ||
-        fabs((double)error) <= OFFSET_SHARE * (double)stream->interval_ns)
+    double gaps = (double)stream->gaps;
+    double variance = stream->squared_deviations / gaps - (double)error * (double)error;
+    double by_chance = 3 * sqrt(MAX(variance, 0) / gaps);
+    if (!stream->cycle->expected_ns || stream->gaps < FEWEST_GAPS ||
+        fabs((double)error) <= MAX(OFFSET_SHARE * (double)stream->interval_ns, by_chance))
         return false;
     Occurrences once = once_at(stream->first_frame);
     PtFinding *finding =
@@ -341,7 +343,7 @@ static void report_stream(PtFindings *findings, Stream *stream)
     report_watchdog(&report);
     if (stream->gaps == 0)
         return;
-    int64_t mean = llround(stream->total_ns / (double)stream->gaps);
+    int64_t mean = stream->interval_ns + llround(stream->deviations / (double)stream->gaps);
     bool has_offset = report_offset(&report, mean);
     report_jitter(&report, true, has_offset);
     report_jitter(&report, false, has_offset);

@@ -213,13 +213,29 @@ static bool fell_between_polls(const Series *series, const Surplus *surplus)
     return surplus->longest <= ratio && other_near < own_near;
 }
 
+/* A sender samples such a value by its own clock, and misses other ones in each run. */
+static bool changes_in_most_frames(const Series *series)
+{
+    for (int side = OLD; side <= NEW; side++) {
+        size_t spells = spell_count(series, side);
+        if (spells <= FEW_FRAMES || spells * 4 < item_count(series->diff, series->stream, side) * 3)
+            return false;
+    }
+    return true;
+}
+
 static bool could_not_be_seen(const Series *series, const Surplus *surplus)
 {
     PtKind kind = series->stream->question->example->kind;
     if (kind == PT_EVENT)
         return came_after_the_end(series, surplus);
-    return kind == PT_EXCHANGE && spell_at(series, surplus->side, surplus->first)->cell &&
-           fell_between_polls(series, surplus);
+    if (!spell_at(series, surplus->side, surplus->first)->cell)
+        return false;
+    if (kind == PT_EXCHANGE)
+        return fell_between_polls(series, surplus);
+    bool is_at_an_end = !surplus->other_before || !surplus->other_after;
+    return changes_in_most_frames(series) && (is_at_an_end || surplus->frames <= FEW_FRAMES) &&
+           (surplus->side == OLD || lies_on_the_way(series, surplus));
 }
 
 static void judge_surplus(const Series *series, int side, size_t first, size_t end,

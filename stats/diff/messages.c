@@ -31,6 +31,7 @@ const PtRule *const pt_diff_rules[] = {&value_changed,
                                        &status_changed,
                                        &missing_operation,
                                        &new_operation,
+                                       &pt_rule_stream_stopped,
                                        &value_unseen,
                                        &pt_rule_latency_worse,
                                        &pt_rule_jitter_worse,
@@ -99,9 +100,9 @@ static PtFinding *say(Diff *diff, const Saying *saying, const GString *text)
 static void put_outcome(GString *out, const PtRecord *record)
 {
     if (record->status == PT_ERROR)
-        g_string_append_printf(out, "error %s (code %u)",
-                               record->error_name ? record->error_name : "unknown",
-                               record->error_code);
+        g_string_append_printf(
+            out, record->error_code > UINT8_MAX ? "error %s (code 0x%x)" : "error %s (code %u)",
+            record->error_name ? record->error_name : "unknown", record->error_code);
     else
         g_string_append(out, pt_status_name(record->status));
 }
@@ -204,6 +205,11 @@ void pt_diff_say_value(Diff *diff, const Pair *pair, const Cell *old, const Cell
 
 void pt_diff_say_unseen(Diff *diff, int side, const Item *item, const Cell *cell)
 {
+    static const char *const reasons[] = {
+        [PT_EXCHANGE] = "has fewer polls there",
+        [PT_EVENT] = "ends before it was due",
+        [PT_CYCLIC] = "may have sampled around it, as it changes in nearly every frame",
+    };
     Saying saying = of_one_side(&value_unseen, side, item, (uint64_t)side);
     if (is_repeat(diff, &saying))
         return;
@@ -214,9 +220,8 @@ void pt_diff_say_unseen(Diff *diff, int side, const Item *item, const Cell *cell
     } else {
         put_outcome(text, item->record);
     }
-    g_string_append_printf(
-        text, " is only in the %s, but the %s %s (in ", side_names[side], side_names[!side],
-        item->record->kind == PT_EVENT ? "ends before it was due" : "has fewer polls there");
+    g_string_append_printf(text, " is only in the %s, but the %s %s (in ", side_names[side],
+                           side_names[!side], reasons[item->record->kind]);
     pt_diff_put_question(text, item->question);
     PtFinding *finding = say(diff, &saying, g_string_append_c(text, ')'));
     pt_finding_text(finding, "address", cell ? cell->label->address : NULL);

@@ -65,6 +65,7 @@ typedef struct Item {
 typedef struct Party {
     const PtDevice *devices[2]; /* the first of each side; one may be NULL */
     uint32_t writes[2];
+    int64_t latest_cyclic_ns[2];
 } Party;
 
 /* One side may be NULL. */
@@ -154,7 +155,8 @@ void pt_diff_compare_pairs(Diff *diff, const Stream *stream);
 void pt_diff_compare_changes(Diff *diff, const Stream *stream);
 /* timing.c */
 void pt_diff_compare_timing(Diff *diff);
-extern const PtRule pt_rule_latency_worse, pt_rule_jitter_worse, pt_rule_cycle_changed;
+extern const PtRule pt_rule_latency_worse, pt_rule_jitter_worse, pt_rule_cycle_changed,
+    pt_rule_stream_stopped;
 
 /* messages.c. A NULL cell is an absent value. */
 void pt_diff_put_question(GString *out, const Question *question);

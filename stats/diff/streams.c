@@ -79,6 +79,8 @@ static void join_stream(Diff *diff, GHashTable *by_key, int side, Item *item)
     item->stream = stream;
     item->writes_before = party->writes[side];
     party->writes[side] += is_command(item->record);
+    if (item->record->kind == PT_CYCLIC)
+        party->latest_cyclic_ns[side] = item->record->at.steady_ns;
     g_ptr_array_add(stream->items[side], item);
 }
 

@@ -15,6 +15,10 @@ const PtRule pt_rule_jitter_worse = {
 const PtRule pt_rule_cycle_changed = {"diff.cycle-changed", PT_SEVERITY_WARNING,
                                       "Cyclic frames come at another interval than before."};
 
+const PtRule pt_rule_stream_stopped = {
+    "diff.stream-stopped", PT_SEVERITY_ERROR,
+    "A cyclic stream stops early, while another of the same device goes on."};
+
 /* Worse is more than `factor` times the old figure, and more than `margin_ns` above it. */
 static const struct {
     const char *name;
@@ -122,6 +126,30 @@ static void say_cycle(Diff *diff, const Stream *stream, const PtRule *rule, cons
     add_figures(finding, stream->question->example->op, figures[OLD], figures[NEW]);
 }
 
+/* Constant data has no change to miss, so this is all that shows a stream that died. */
+static void compare_ends(Diff *diff, const Stream *stream, int64_t interval_ns)
+{
+    const PtRecord *last[2];
+    int64_t silence[2];
+    for (int side = OLD; side <= NEW; side++) {
+        last[side] = item_at(stream, side, stream->items[side]->len - 1)->record;
+        silence[side] = stream->party->latest_cyclic_ns[side] - last[side]->at.steady_ns;
+    }
+    int64_t slack = MAX(interval_ns, 25 * PT_MILLISECOND);
+    if (silence[OLD] / FEW_FRAMES >= slack || (silence[NEW] - silence[OLD]) / FEW_FRAMES < slack)
+        return;
+    g_autoptr(GString) question = g_string_new(NULL);
+    pt_diff_put_question(question, stream->question);
+    PtFinding *finding =
+        pt_finding(diff->findings, &pt_rule_stream_stopped, device_of(stream->party), stream->key,
+                   last[NEW]->at.frame,
+                   "%s from the %s stops %s before the other cyclic data, but in the reference it "
+                   "goes on to the end: its sender gave the connection up",
+                   question->str, pt_role_name(last[NEW]->from), PT_DURATION_TEXT(silence[NEW]));
+    pt_frames_add(&finding->old_frames, last[OLD]->at.frame);
+    add_figures(finding, last[NEW]->op, silence[OLD], silence[NEW]);
+}
+
 static void compare_cycle(Diff *diff, const Stream *stream)
 {
     int64_t intervals[2];
@@ -130,6 +158,8 @@ static void compare_cycle(Diff *diff, const Stream *stream)
         intervals[side] = gap_percentile(stream, side, 0, 50);
         if (intervals[side] == PT_NO_TIME)
             return;
+        if (side == OLD)
+            compare_ends(diff, stream, intervals[OLD]);
         jitter[side] = gap_percentile(stream, side, intervals[side], 99);
     }
     if (llabs(intervals[NEW] - intervals[OLD]) > intervals[OLD] / 10)

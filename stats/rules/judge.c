@@ -55,10 +55,10 @@ static void say_out_of_range(PtTrial *trial, const PtRecord *record, const PtPoi
     pt_put_point(text, point);
     if (record->station != PT_NO_STATION)
         g_string_append_printf(text, " at station %d", record->station);
-    g_string_append(text, is_low ? " is not at least " : " is not at most ");
+    g_string_append(text, is_low ? " is below the minimum of " : " is above the maximum of ");
     pt_put_real(text, limit, PT_F64);
     PtFinding *finding = pt_finding(trial->findings, &out_of_range, record->device, key, frame,
-                                    "%s, as %s demands", text->str, rule->title);
+                                    "%s in %s", text->str, rule->title);
     pt_finding_text(finding, "section", rule->title);
     pt_finding_text(finding, "address", point->address);
     pt_finding_text(finding, "name", point->name);

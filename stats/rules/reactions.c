@@ -74,7 +74,9 @@ static bool comes_true(PtTrial *trial, const PtCondition *condition, const PtRec
     if (condition->relation == PT_CHANGES)
         return before.is_known && before.value != watch->value;
     watch->held = pt_condition_holds(condition, point);
-    return watch->held && !before.held;
+    /* For `operation != 0`, each new operation is a cause, with or without a 0 in between. */
+    bool is_another = condition->relation == PT_UNEQUAL && before.value != watch->value;
+    return watch->held && (!before.held || is_another);
 }
 
 /* `took` is PT_NO_TIME for a reaction that never came. */

@@ -176,8 +176,11 @@ static const char *find_relation(const char *text, PtRelation *relation, const c
 static bool read_condition(const PtKey *key, PtCondition *condition, GError **error)
 {
     const char *operand = "";
-    const char *sign = find_relation(key->value, &condition->relation, &operand);
-    g_autofree char *points = g_strndup(key->value, sign ? (size_t)(sign - key->value) : 0);
+    g_autoptr(GString) text = g_string_new(key->value);
+    g_string_replace(text, "\u00a0", " ", 0);
+    g_strdelimit(text->str, "\t", ' ');
+    const char *sign = find_relation(text->str, &condition->relation, &operand);
+    g_autofree char *points = g_strndup(text->str, sign ? (size_t)(sign - text->str) : 0);
     g_autofree char *word = g_strdup(operand);
     condition->text = key->value;
     condition->points = split_list(&(PtKey){.value = points});
@@ -320,6 +323,10 @@ static PtRules *rules_of(PtKeyFile *file, GError **error)
     for (size_t i = 0; i < file->section_count; i++) {
         if (!read_section(rules, &file->sections[i], error))
             return NULL;
+    }
+    if (rules->all->len == 0) {
+        g_autofree char *warning = g_strconcat(file->name, " holds no rules", NULL);
+        pt_text_file_warn(warning);
     }
     return g_steal_pointer(&rules);
 }

@@ -261,6 +261,19 @@ def test_cyclic_data_is_its_sequence_of_changes(diff, tmp_path, old, new, differ
     assert rules_of(diff(*scenes)) == ["diff.value-changed"] * differs
 
 
+@pytest.mark.parametrize(("value", "rule"), [(19, "diff.value-unseen"), (99, "diff.value-changed")])
+def test_an_echo_may_skip_a_value_but_not_invent_one(diff, tmp_path, value, rule):
+    old = io_scene(tmp_path / "a", beats_of(range(40)))
+    new = io_scene(tmp_path / "b", beats_of([*range(20), value, *range(21, 40)]))
+    assert rules_of(diff(old, new)) == [rule]
+
+
+@pytest.mark.parametrize(("inputs", "rules"), [(20, ["diff.stream-stopped"]), (36, [])])
+def test_constant_inputs_that_stop_early(diff, tmp_path, inputs, rules):
+    old = io_scene(tmp_path / "a", steady(60), steady(60))
+    assert rules_of(diff(old, io_scene(tmp_path / "b", steady(40), steady(inputs)))) == rules
+
+
 def test_cyclic_timing(diff, tmp_path):
     old = io_scene(tmp_path / "a", steady(40))
     shaky = [(time + (CYCLE // 3 if n % 10 == 5 else 0), n, v) for time, n, v in steady(40)]

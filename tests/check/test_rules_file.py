@@ -158,6 +158,16 @@ def test_each_station_answers_for_itself(judge):
     assert (note["data"]["min_ns"], note["data"]["max_ns"]) == (8 * MS, 118 * MS)
 
 
+def test_every_new_operation_of_an_arm_is_timed_to_its_done(judge):
+    master = Master()
+    for operation in (1, 2, 0, 2):
+        master.poll(16, [operation] * 2)
+        if operation:
+            master.write(32, 1)
+    [note] = judge("[reaction]\nwhen = holding:16 != 0\nthen = holding:32 = 1", master)
+    assert [note["data"][key] for key in ("triggers", "count", "max_ns")] == [3, 3, 18 * MS]
+
+
 def readings(*rows):
     master = Master()
     for row in rows:
@@ -241,6 +251,12 @@ def test_a_mistake_is_named_with_its_line(tmp_path, text, line, cause):
     rules.write_text(text)
     done = run("check", TESTDATA / "modbus/functions.pcap", "--rules", rules, status=2)
     assert f"bad.rules:{line}:" in done.stderr and cause in done.stderr
+
+
+def test_an_empty_file_gets_a_warning(tmp_path):
+    (tmp_path / "a.rules").touch()
+    done = run("check", TESTDATA / "modbus/functions.pcap", "--rules", tmp_path / "a.rules")
+    assert "a.rules holds no rules" in done.stderr
 
 
 def test_the_manuals_examples_are_read(judge):
