@@ -52,6 +52,10 @@ static PtVerdict judge_role(PtBytes pdu, size_t size, PtRole from)
         return pdu.size < size ? PT_TOO_SHORT : PT_NOT_MINE;
     if (announced != (ptrdiff_t)size)
         return PT_NOT_MINE;
+    /* Nearly any byte from 0x80 up would do as the exception to some vendor's function. */
+    if (pt_modbus_access(pdu) == PT_UNKNOWN && pdu.data[0] >= MODBUS_EXCEPTION &&
+        pdu.data[0] != (MODBUS_EXCEPTION | MODBUS_DIAGNOSTICS))
+        return PT_PLAUSIBLE;
     return from == PT_CLIENT ? PT_FROM_CLIENT : PT_FROM_SERVER;
 }
 

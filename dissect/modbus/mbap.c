@@ -57,11 +57,19 @@ void pt_mbap_wrap(uint16_t transaction, uint8_t unit, PtBytes pdu, GByteArray *o
     pt_add_bytes(out, pdu);
 }
 
-/* Whether the bytes after a message are none, or the start of another. */
+/* Whether the bytes after a message are none, or further messages. */
 static bool is_followed_well(PtCursor after)
 {
-    Mbap next;
-    return could_start_header((PtBytes){after.at, pt_left(&after)}) || parse_mbap(&after, &next);
+    enum { MOST_LOOKED_AT = 4 };
+    for (int i = 0; i < MOST_LOOKED_AT; i++) {
+        Mbap next;
+        if (could_start_header((PtBytes){after.at, pt_left(&after)}))
+            break;
+        if (!parse_mbap(&after, &next))
+            return false;
+        take_pdu(&after, &next);
+    }
+    return true;
 }
 
 ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
