@@ -65,6 +65,11 @@ void pt_recorder_stamp(PtRecorder *recorder)
     recorder->time_ns = pt_now() + recorder->clock_offset;
 }
 
+void pt_recorder_set_time(PtRecorder *recorder, int64_t time_ns)
+{
+    recorder->time_ns = time_ns;
+}
+
 static bool is_idle(const PtRecorder *recorder)
 {
     return !recorder->run && !recorder->dumper;

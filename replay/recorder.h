@@ -32,8 +32,9 @@ void pt_recorder_learn_mac(PtRecorder *recorder, const PtAddress *ip, const PtAd
 /* The ends that stand for the nth serial line. */
 PtWire pt_recorder_serial_wire(const PtRecorder *recorder, uint8_t line);
 
-/* Frames get the time of the latest call to this. */
+/* Frames get the time of the latest call to one of these: now, or nanoseconds since 1970. */
 void pt_recorder_stamp(PtRecorder *recorder);
+void pt_recorder_set_time(PtRecorder *recorder, int64_t time_ns);
 void pt_recorder_tcp(PtRecorder *recorder, PtWire *wire, unsigned side, uint8_t flags,
                      PtBytes data);
 void pt_recorder_udp(PtRecorder *recorder, const PtAddress *from, const PtAddress *to,

@@ -10,6 +10,13 @@ foreach(source ${unit_tests})
   add_test(NAME unit/${name} COMMAND ${name})
 endforeach()
 
+# The benchmark's tools.
+foreach(name make_capture pace)
+  add_executable(${name} bench/${name}.c)
+  target_link_libraries(${name} PRIVATE replay stats dissect)
+  set_target_properties(${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+endforeach()
+
 # Small programs around other people's C libraries, which the tests run as peers.
 pkg_check_modules(MODBUS REQUIRED IMPORTED_TARGET libmodbus)
 add_executable(libmodbus_server peers/libmodbus_server.c)
