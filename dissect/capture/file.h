@@ -1,22 +1,19 @@
-/* The frames of one capture file. */
+/* The frames of one capture file, from libpcap, or from libwiretap where libpcap gives up. */
 #ifndef DISSECT_CAPTURE_FILE_H
 #define DISSECT_CAPTURE_FILE_H
 
-#include <plctrace/protocol.h>
+#include <plctrace/bridge.h>
 
 typedef struct PtFile PtFile;
-
-typedef enum PtRead {
-    PT_READ_FRAME,
-    PT_READ_END,
-    PT_READ_CUT,    /* the file ends inside a frame; the error says where */
-    PT_READ_FAILED, /* its structure is damaged, or it cannot be read */
-} PtRead;
 
 PtFile *pt_file_open(const char *path, void (*starved)(void), GError **error);
 void pt_file_close(PtFile *file);
 /* The frame's bytes last until the next call. */
 PtRead pt_file_next(PtFile *file, PtFrame *frame, GError **error);
+
+/* While this is on, libwiretap is tried first, so that frames bring their comments and interfaces.
+ */
+void pt_file_prefer_wiretap(bool prefer);
 
 bool pt_file_can_reopen(const PtFile *file);
 uint64_t pt_file_size(const PtFile *file);

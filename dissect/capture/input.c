@@ -1,4 +1,5 @@
 #include "dissect/capture/input.h"
+#include "dissect/capture/relay.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,10 +11,15 @@
 #include <zlib.h>
 
 enum { BUFFER_SIZE = 128 * 1024, GZIP_WINDOW_BITS = 16 + MAX_WBITS };
+enum { MAGIC_SIZE = 4, SNAP_LENGTH_OFFSET = 16, SNAP_LENGTH_SIZE = 4 };
 
 struct PtInput {
+    char *path;
     int descriptor;
+    int consumer; /* where the bytes are passed on to, or -1 */
     bool is_file, is_gzip, in_member, is_cut;
+    uint8_t magic[MAGIC_SIZE];
+    PtRewind *rewind;
     uint64_t size, position, delivered;
     void (*starved)(void);
     const char *failure;
@@ -23,11 +29,29 @@ struct PtInput {
     char stream_buffer[BUFFER_SIZE];
 };
 
+/* The name of a pipe -> the name of its copy. */
+static GHashTable *copies;
+
+void pt_announce_wait(int descriptor, void (*starved)(void))
+{
+    struct pollfd ready = {.fd = descriptor, .events = POLLIN};
+    if (starved && poll(&ready, 1, 0) == 0)
+        starved();
+}
+
+/* Waits for bytes. False if the consumer's pipe is closed first. */
+static bool outlasts_wait(const PtInput *input)
+{
+    struct pollfd ends[] = {{.fd = input->descriptor, .events = POLLIN}, {.fd = input->consumer}};
+    return poll(ends, G_N_ELEMENTS(ends), -1) < 0 || ends[1].revents == 0;
+}
+
 static ssize_t read_some(PtInput *input, void *buffer, size_t size)
 {
-    struct pollfd ready = {.fd = input->descriptor, .events = POLLIN};
-    if (!input->is_file && input->starved && poll(&ready, 1, 0) == 0)
-        input->starved();
+    if (input->consumer >= 0 && !outlasts_wait(input))
+        return 0;
+    if (input->consumer < 0 && !input->is_file)
+        pt_announce_wait(input->descriptor, input->starved);
     ssize_t count = read(input->descriptor, buffer, size);
     if (count < 0)
         input->failure = g_strerror(errno);
@@ -79,13 +103,49 @@ static ssize_t copy_ahead(z_stream *ahead, char *buffer, size_t size)
     return (ssize_t)size;
 }
 
+static ssize_t read_plain(PtInput *input, char *buffer, size_t size)
+{
+    return input->is_gzip             ? inflate_some(input, buffer, size)
+           : input->zlib.avail_in > 0 ? copy_ahead(&input->zlib, buffer, size)
+                                      : read_some(input, buffer, size);
+}
+
+ssize_t pt_input_read_on(PtInput *input, void *buffer, size_t size, int consumer)
+{
+    input->consumer = consumer;
+    return read_plain(input, buffer, size);
+}
+
+static bool is_classic_pcap(const PtInput *input)
+{
+    return !memcmp(input->magic, "\xa1\xb2", 2) || !memcmp(input->magic + 2, "\xb2\xa1", 2);
+}
+
+/*
+ * libpcap silently cuts frames to the snap length in a file's header, which some programs get
+ * wrong. Zero stands for the largest.
+ */
+static void see_header(PtInput *input, char *bytes, size_t size)
+{
+    for (uint64_t at = input->delivered; size > 0 && at < SNAP_LENGTH_OFFSET + SNAP_LENGTH_SIZE;
+         at++, bytes++, size--) {
+        if (at < MAGIC_SIZE)
+            input->magic[at] = (uint8_t)*bytes;
+        else if (at >= SNAP_LENGTH_OFFSET && is_classic_pcap(input))
+            *bytes = 0;
+    }
+}
+
 static ssize_t read_stream(void *cookie, char *buffer, size_t size)
 {
     PtInput *input = cookie;
-    ssize_t count = input->is_gzip             ? inflate_some(input, buffer, size)
-                    : input->zlib.avail_in > 0 ? copy_ahead(&input->zlib, buffer, size)
-                                               : read_some(input, buffer, size);
-    input->delivered += (uint64_t)MAX(count, 0);
+    ssize_t count = read_plain(input, buffer, size);
+    if (count <= 0)
+        return count;
+    if (input->rewind)
+        pt_rewind_add(input->rewind, (PtBytes){(const uint8_t *)buffer, (size_t)count});
+    see_header(input, buffer, (size_t)count);
+    input->delivered += (uint64_t)count;
     return count;
 }
 
@@ -116,8 +176,10 @@ static bool sniff_gzip(PtInput *input)
 
 PtInput *pt_input_open(const char *path, void (*starved)(void), GError **error)
 {
-    bool is_stdin = strcmp(path, "-") == 0;
-    int descriptor = is_stdin ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    const char *copy = copies ? g_hash_table_lookup(copies, path) : NULL;
+    const char *place = copy ? copy : path;
+    bool is_stdin = strcmp(place, "-") == 0;
+    int descriptor = is_stdin ? dup(STDIN_FILENO) : open(place, O_RDONLY | O_CLOEXEC);
     struct stat status;
     if (descriptor < 0 || fstat(descriptor, &status) != 0) {
         pt_fail(error, "%s: %s", path, g_strerror(errno));
@@ -125,10 +187,13 @@ PtInput *pt_input_open(const char *path, void (*starved)(void), GError **error)
     }
     PtInput *input = g_malloc(sizeof *input);
     memset(input, 0, offsetof(PtInput, ahead));
+    input->path = g_strdup(place);
     input->descriptor = descriptor;
+    input->consumer = -1;
     input->is_file = S_ISREG(status.st_mode) && !is_stdin;
     input->size = S_ISREG(status.st_mode) ? (uint64_t)status.st_size : 0;
     input->starved = starved;
+    input->rewind = input->is_file ? NULL : pt_rewind_new();
     if (is_stdin && isatty(descriptor))
         input->failure = "standard input is a terminal; pipe a capture into it";
     if (input->failure || !sniff_gzip(input)) {
@@ -148,7 +213,42 @@ void pt_input_close(PtInput *input)
     if (input->is_gzip)
         inflateEnd(&input->zlib);
     close(input->descriptor);
+    g_clear_pointer(&input->rewind, pt_rewind_free);
+    g_free(input->path);
     g_free(input);
+}
+
+bool pt_input_make_repeatable(const char *path, GError **error)
+{
+    PtInput *input = pt_input_open(path, NULL, error);
+    if (!input)
+        return false;
+    int copy = input->is_file ? -1 : pt_relay_to_file(input, (PtBytes){0}, error);
+    bool done = input->is_file || copy >= 0;
+    if (!done)
+        g_prefix_error(error, "%s: ", path);
+    if (copy >= 0) {
+        copies = copies ? copies : g_hash_table_new(g_str_hash, g_str_equal);
+        g_hash_table_insert(copies, g_strdup(path), pt_descriptor_path(copy));
+    }
+    fclose(input->stream);
+    pt_input_close(input);
+    return done;
+}
+
+const char *pt_input_path(const PtInput *input)
+{
+    return input->path;
+}
+
+bool pt_input_is_pcapng(const PtInput *input)
+{
+    return !memcmp(input->magic, "\n\r\r\n", MAGIC_SIZE);
+}
+
+PtRewind *pt_input_rewind(const PtInput *input)
+{
+    return input->rewind;
 }
 
 FILE *pt_input_stream(const PtInput *input)
