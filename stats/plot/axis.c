@@ -87,6 +87,10 @@ static char *number_label(const PtPage *page, double value, double step)
         label = g_strdup_printf("%.*f", decimals, value);
     else
         label = g_strdup_printf("%.*g", (int)fmin(log10(fabs(value) / step) + 1.5, 16), value);
+    if (label[0] == '-' && page->medium != PT_TERMINAL && page->medium != PT_LATEX) {
+        g_autofree char *hyphenated = label;
+        label = g_strconcat("\u2212", hyphenated + 1, NULL);
+    }
     return page->decimal_comma ? g_strdelimit(label, ".", ',') : label;
 }
 

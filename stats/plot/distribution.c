@@ -62,7 +62,7 @@ PtBins pt_bins_for(const PtPlot *plot, PtAxis axis, PtSeries *const *series, siz
         return (PtBins){axis, low - span / 48, span / 24, 1};
     if (plot->options.bins)
         return (PtBins){axis, low, (high - low) / (double)plot->options.bins, plot->options.bins};
-    double width = axis.scale == PT_LINEAR ? pt_round_step(span / wanted) : span / wanted;
+    double width = axis.scale == PT_LINEAR ? pt_round_step(span / wanted / 1.5) : span / wanted;
     double start = floor(low / width) * width;
     return (PtBins){axis, start, width, (size_t)((high - start) / width + 1e-6) + 1};
 }

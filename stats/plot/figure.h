@@ -38,6 +38,7 @@ typedef struct PtNote {
     const char *text;
 } PtNote;
 
+/* One with a head is level, and its panel has x in points. */
 typedef struct PtArrow {
     PtXy from, to;
     size_t pen;
@@ -60,6 +61,7 @@ typedef struct PtFigure {
     const char *title, *footnote; /* or NULL */
     size_t columns;               /* 1 or 2 */
     bool has_side_panels;         /* the second column is narrow, and has the y axis of the first */
+    bool has_one_legend;          /* at the top, in place of one a row */
     GPtrArray *panels;
     GStringChunk *texts;
 } PtFigure;

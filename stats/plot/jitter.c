@@ -118,17 +118,18 @@ static PtAxis deviation_axis(const PtPlot *plot, PtFigure *figure, const PtAxisO
     if (scaling == PT_SCALING_LOG ||
         (scaling == PT_SCALING_AUTO && furthest > far_beyond_usual * usual)) {
         axis.scale = PT_SIGNED_LOG;
-        axis.knee = pow(10, floor(log10(usual))) / 2;
+        axis.knee = pow(10, round(log10(usual))) / 2;
     }
     pt_axis_include(&axis, 0);
     return axis;
 }
 
-static const char *heading_of(PtFigure *figure, const Stream *stream)
+static const char *heading_of(PtFigure *figure, const Stream *stream, const PtAxis *axis)
 {
-    return pt_figure_text(figure, "%s, %s %s", stream->series.name,
+    return pt_figure_text(figure, "%s, %s %s%s", stream->series.name,
                           stream->is_estimated ? "median interval" : "interval",
-                          pt_figure_number(figure, PT_DURATION_TEXT(stream->expected_ns)));
+                          pt_figure_number(figure, PT_DURATION_TEXT(stream->expected_ns)),
+                          axis->scale == PT_SIGNED_LOG ? ", log scale" : "");
 }
 
 static PtBins shared_bins(const PtPlot *plot, PtFigure *figure)
@@ -144,7 +145,7 @@ static void draw_histograms(PtPlot *plot, PtFigure *figure, double lines)
     for (size_t i = 0; i < plot->shown->len; i++) {
         PtPanel *panel =
             pt_figure_add_panel(figure, bins.axis, pt_count_axis(figure, &plot->options.y), lines);
-        panel->heading = heading_of(figure, plot->shown->pdata[i]);
+        panel->heading = heading_of(figure, plot->shown->pdata[i], &bins.axis);
         pt_add_histogram(panel, &bins, plot->shown->pdata[i], i % PT_SERIES_PENS, false);
     }
     pt_choose_count_scale(plot, figure, false);
@@ -152,7 +153,7 @@ static void draw_histograms(PtPlot *plot, PtFigure *figure, double lines)
 
 static void draw(PtPlot *plot, PtFigure *figure)
 {
-    double lines = fmax(13.0 / plot->shown->len, 5.5);
+    double lines = fmax(13.0 / plot->shown->len, 6);
     if (pt_plot_has_style(plot, "histogram")) {
         draw_histograms(plot, figure, lines);
         return;
@@ -163,7 +164,7 @@ static void draw(PtPlot *plot, PtFigure *figure)
         PtSeries *series = plot->shown->pdata[i];
         PtAxis axis = deviation_axis(plot, figure, &plot->options.y, &series, 1);
         PtPanel *panel = pt_figure_add_panel(figure, pt_plot_time_axis(plot, figure), axis, lines);
-        panel->heading = heading_of(figure, plot->shown->pdata[i]);
+        panel->heading = heading_of(figure, plot->shown->pdata[i], &axis);
         pt_panel_add_layer(panel, PT_DOTS, i % PT_SERIES_PENS, NULL, series->points);
         if (!figure->has_side_panels)
             continue;

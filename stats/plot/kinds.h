@@ -64,6 +64,8 @@ double pt_plot_duration(const PtPlot *plot, int64_t ns);
 
 /* Sets `shown` to the weightiest series, `most` unless the user chose. False if there are none. */
 bool pt_plot_choose(PtPlot *plot, size_t most, unsigned named_parts, const char *advice);
+/* The heading for the group of this shown series, or NULL. */
+const char *pt_plot_group_name(const PtPlot *plot, PtFigure *figure, size_t index);
 void pt_plot_warn(const PtPlot *plot, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 /* An axis with the user's label and range. `figure`, `what` and `unit` may be NULL. */

@@ -153,15 +153,15 @@ static void add_box(PtPanel *panel, Box box, double y, size_t pen)
                              (PtXy){bars[i].x, y + bars[i].y});
 }
 
-static void draw_boxes(PtPlot *plot, PtFigure *figure)
+static void draw_box_panel(PtPlot *plot, PtFigure *figure, PtAxis axis, size_t first, size_t end)
 {
-    size_t count = plot->shown->len;
     PtAxis names = pt_plot_axis(figure, &(PtAxisOptions){.label = plot->options.y.label}, 0, 0);
-    PtPanel *panel = pt_figure_add_panel(figure, duration_axis(plot, figure), names,
-                                         (double)count * (count > 6 ? 1.3 : 2.2) + 0.4);
+    double lines = (double)(end - first) * (plot->shown->len > 6 ? 1.3 : 2.2) + 0.4;
+    PtPanel *panel = pt_figure_add_panel(figure, axis, names, lines);
+    panel->heading = pt_plot_group_name(plot, figure, first);
     g_autoptr(GArray) means = pt_points_new();
     g_autoptr(GArray) outliers = pt_points_new();
-    for (size_t i = count; i-- > 0;) {
+    for (size_t i = end; i-- > first;) {
         const PtSeries *series = plot->shown->pdata[i];
         g_autoptr(GArray) sorted = pt_sorted_values(series->points);
         Box box = box_of(sorted);
@@ -176,6 +176,17 @@ static void draw_boxes(PtPlot *plot, PtFigure *figure)
     }
     pt_panel_add_layer(panel, PT_MARKS, PT_PEN_INK, pt_figure_text(figure, "mean"), means);
     pt_panel_add_layer(panel, PT_DOTS, PT_PEN_ABSENT, pt_figure_text(figure, "outlier"), outliers);
+}
+
+static void draw_boxes(PtPlot *plot, PtFigure *figure)
+{
+    PtAxis axis = duration_axis(plot, figure);
+    pt_series_group(plot->shown);
+    for (size_t first = 0, end; first < plot->shown->len; first = end) {
+        end = pt_series_group_end(plot->shown, first);
+        draw_box_panel(plot, figure, axis, first, end);
+    }
+    figure->has_one_legend = true;
 }
 
 static void draw(PtPlot *plot, PtFigure *figure)

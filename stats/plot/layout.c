@@ -82,17 +82,34 @@ double pt_sample_width(const PtPage *page, const PtLayer *layer)
     return page->font_size * (is_point ? 1.1 : 2.9);
 }
 
-/* Entries flow from `left` in rows. Returns their height. */
-static double add_legend(PtLayout *layout, const PtPanel *panel, double left, double top)
+/* The named layers with points, each name once, of one panel or of all. */
+static GPtrArray *legend_entries(const PtFigure *figure, size_t panel)
+{
+    GPtrArray *entries = g_ptr_array_new();
+    g_autoptr(GHashTable) names = g_hash_table_new(g_str_hash, g_str_equal);
+    size_t end = !figure->has_one_legend ? panel + 1 : panel == 0 ? figure->panels->len : 0;
+    for (; panel < end; panel++) {
+        const GArray *layers = ((PtPanel *)figure->panels->pdata[panel])->layers;
+        for (size_t i = 0; i < layers->len; i++) {
+            PtLayer *layer = &g_array_index(layers, PtLayer, i);
+            if (layer->name && layer->points->len && g_hash_table_add(names, (char *)layer->name))
+                g_ptr_array_add(entries, layer);
+        }
+    }
+    return entries;
+}
+
+/* Entries flow in rows from the panel's left. Returns their height. */
+static double add_legend(PtLayout *layout, size_t panel, double top)
 {
     const PtPage *page = &layout->figure->page;
+    g_autoptr(GPtrArray) entries = legend_entries(layout->figure, panel);
     double line = lines(layout, 1);
+    double left = placed_at(layout, panel)->box.left;
     double x = left;
     double height = 0;
-    for (size_t i = 0; i < panel->layers->len; i++) {
-        const PtLayer *layer = &g_array_index(panel->layers, PtLayer, i);
-        if (!layer->name || layer->points->len == 0)
-            continue;
+    for (size_t i = 0; i < entries->len; i++) {
+        const PtLayer *layer = entries->pdata[i];
         double sample = pt_sample_width(page, layer);
         g_autofree char *name =
             pt_text_shorten(page, layer->name, page->width - left - sample - line / 2, true);
@@ -126,8 +143,7 @@ static double add_heading(PtLayout *layout, size_t index, double top)
 /* Returns the height of all that stands above the row's panels. */
 static double add_row_text(PtLayout *layout, size_t first, double top)
 {
-    const PtPlacedPanel *placed = placed_at(layout, first);
-    double legend = add_legend(layout, placed->panel, placed->box.left, top);
+    double legend = add_legend(layout, first, top);
     double headings = 0;
     for (size_t column = 0; column < layout->figure->columns; column++)
         headings = fmax(headings, add_heading(layout, first + column, top + legend));
@@ -254,7 +270,7 @@ static double column_margin(PtLayout *layout, size_t column, double *tick_width)
         double width = set_y_ticks(page, placed);
         g_autoptr(GPtrArray) parts = y_label_lines(layout, i);
         /* A map's range, and so its ticks, change once its size is known. */
-        width = fmax(width, placed->panel->is_map ? pt_text_width(page, "-000") : 0);
+        width = fmax(width, placed->panel->is_map ? pt_text_width(page, "0000") : 0);
         if (placed->panel->y.label)
             *tick_width = fmax(*tick_width, width);
         label_lines = MAX(label_lines, parts ? parts->len : 0);

@@ -181,19 +181,21 @@ void pt_put_gnuplot_terminal(GString *out, const PtPage *page, double height)
                                page->width / PT_CELL_WIDTH, height / PT_CELL_HEIGHT);
         break;
     case PT_PDF:
-        g_string_append_printf(out, "pdfcairo noenhanced size %.3fcm,%.3fcm fontscale 0.75 lw 2",
+        g_string_append_printf(out,
+                               "pdfcairo noenhanced size %.3fcm,%.3fcm fontscale 0.75 lw 2 dl 2",
                                page->width / PT_CENTIMETRE, height / PT_CENTIMETRE);
         put_font(out, page, page->font_size);
         break;
     case PT_LATEX:
-        g_string_append_printf(out, "cairolatex pdf input size %.3fcm,%.3fcm lw 2",
+        g_string_append_printf(out, "cairolatex pdf input size %.3fcm,%.3fcm lw 2 dl 2",
                                page->width / PT_CENTIMETRE, height / PT_CENTIMETRE);
         g_string_append_printf(out, " header '\\fontsize{%g}{%g}\\selectfont'", page->font_size,
                                pt_line_height(page));
         break;
     case PT_PNG:
         g_string_append_printf(
-            out, "pngcairo noenhanced size %.0f,%.0f fontscale %.4f lw %.4f background \"white\"",
+            out,
+            "pngcairo noenhanced size %.0f,%.0f fontscale %.4f lw %.4f dl 2 background \"white\"",
             page->width * pixels, height * pixels, pixels / css_pixels, pixels);
         put_font(out, page, page->font_size);
         break;

@@ -209,6 +209,12 @@ bool pt_plot_choose(PtPlot *plot, size_t most, unsigned named_parts, const char 
     return true;
 }
 
+const char *pt_plot_group_name(const PtPlot *plot, PtFigure *figure, size_t index)
+{
+    const char *group = ((PtSeries *)plot->shown->pdata[index])->group;
+    return group ? pt_figure_text(figure, "%s", group) : NULL;
+}
+
 static double bound_on_axis(PtBound bound, const PtUnit *unit)
 {
     if (bound.kind == PT_BOUND_DURATION)

@@ -97,7 +97,7 @@ static void put_preamble(Writer *writer, const char *name)
     else
         PUT(writer, "set tics out nomirror scale 0.5,0.25\nset xtics offset 0,0.25\n"
                     "set ytics offset 0.5,0\nset style fill transparent solid 0.45 border\n"
-                    "set grid back lc rgb \"#E2E2E2\" dt solid lw 0.4\n");
+                    "set grid xtics ytics back lc rgb \"#E2E2E2\" dt solid lw 0.4\n");
     PUT(writer, "set multiplot\n");
 }
 
@@ -144,24 +144,38 @@ static void put_texts(Writer *writer)
     }
 }
 
-static void put_annotations(Writer *writer, const PtPanel *panel)
+static void put_place_in(Writer *writer, const char *before, const PtPlacedPanel *placed, PtXy at)
 {
+    PtBox box = placed->box;
+    put_place(writer, before,
+              box.left + pt_axis_share(&placed->panel->x, at.x) * (box.right - box.left),
+              box.bottom - pt_axis_share(&placed->panel->y, at.y) * (box.bottom - box.top));
+}
+
+static void put_arrow(Writer *writer, const PtPlacedPanel *placed, PtArrow arrow, const char *head)
+{
+    put_place_in(writer, "set arrow from", placed, arrow.from);
+    put_place_in(writer, " to", placed, arrow.to);
+    PUT(writer, " ls %zu lw %g %s\n", arrow.pen + 1, 1.3 * thin_width, head);
+}
+
+static void put_annotations(Writer *writer, const PtPlacedPanel *placed)
+{
+    enum { HEAD_LENGTH = 5 };
+    const PtPanel *panel = placed->panel;
     for (size_t i = 0; i < panel->notes->len; i++) {
         const PtNote *note = &g_array_index(panel->notes, PtNote, i);
         put_label(writer, note->text, note->align, note->pen);
-        PUT(writer, " at %.6g,%.6g\n", note->at.x, note->at.y);
+        put_place_in(writer, " at", placed, note->at);
+        PUT(writer, "\n");
     }
     for (size_t i = 0; i < panel->arrows->len; i++) {
-        const PtArrow *arrow = &g_array_index(panel->arrows, PtArrow, i);
-        PUT(writer, "set arrow from %.6g,%.6g to %.6g,%.6g front nohead ls %zu lw 0.7\n",
-            arrow->from.x, arrow->from.y, arrow->to.x, arrow->to.y, arrow->pen + 1);
+        PtArrow arrow = g_array_index(panel->arrows, PtArrow, i);
+        put_arrow(writer, placed, arrow, arrow.has_head && is_terminal(writer) ? "head" : "nohead");
         /* Apart, since a head would be dashed like its shaft. */
-        if (arrow->has_head)
-            PUT(writer,
-                "set arrow from %.6g,%.6g to %.6g,%.6g front head filled size first 5,20 fixed "
-                "lc rgb \"%s\" lw 0.3\n",
-                arrow->to.x + copysign(5, arrow->from.x - arrow->to.x), arrow->to.y, arrow->to.x,
-                arrow->to.y, pens[arrow->pen].colour);
+        arrow.from.x = arrow.to.x + copysign(HEAD_LENGTH, arrow.from.x - arrow.to.x);
+        if (arrow.has_head && !is_terminal(writer))
+            put_arrow(writer, placed, arrow, "dt solid head filled size first 5,20 fixed");
     }
 }
 
@@ -268,7 +282,7 @@ static void put_panel(Writer *writer, const PtPlacedPanel *placed)
         PUT(writer, "unset border\nunset tics\nunset grid\n");
     else
         PUT(writer, "set border back lw %g\n", thin_width);
-    put_annotations(writer, panel);
+    put_annotations(writer, placed);
     put_layers(writer, placed);
     writer->drew_something |= panel->arrows->len > 0;
 }

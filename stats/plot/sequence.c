@@ -23,6 +23,7 @@ typedef struct Ladder {
 
 typedef struct Lifelines {
     const char *hosts[MOST_HOSTS];
+    size_t latest[MOST_HOSTS]; /* the last piece of each, among the arrows */
     size_t count;
     double first_x, spacing;
 } Lifelines;
@@ -322,6 +323,15 @@ static const char *label_of(PtFigure *figure, const Message *message, double wid
     return g_string_chunk_insert(figure->texts, label);
 }
 
+/* A lifeline is drawn in pieces, since it gives way to text. */
+static void start_lifeline(PtPanel *panel, Lifelines *lifelines, size_t index, double y)
+{
+    double x = lifeline_x(lifelines, index);
+    PtArrow line = {{x, y}, {x, y - 0.75}, PT_PEN_FAINT, false};
+    lifelines->latest[index] = panel->arrows->len;
+    g_array_append_val(panel->arrows, line);
+}
+
 static void add_row(PtFigure *figure, PtPanel *panel, Lifelines *lifelines, const Message *message,
                     size_t row)
 {
@@ -337,12 +347,13 @@ static void add_row(PtFigure *figure, PtPanel *panel, Lifelines *lifelines, cons
     PtXy at = {(arrow.from.x + arrow.to.x) / 2, y + (is_terminal ? 1 : 0.65)};
     PtRange covered = add_fitted_note(figure, panel, at, room, message->pen,
                                       label_of(figure, message, room.max - room.min));
-    GArray *strokes = g_array_index(panel->layers, PtLayer, 0).points;
     for (size_t i = 0; i < lifelines->count; i++) {
         double x = lifeline_x(lifelines, i);
-        bool is_covered = x > covered.min - gap / 2 && x < covered.max + gap / 2;
-        pt_points_add_stroke(strokes, (PtXy){x, y + (is_covered ? 0.1 : 1.35)},
-                             (PtXy){x, y - 0.65});
+        PtArrow *line = &g_array_index(panel->arrows, PtArrow, lifelines->latest[i]);
+        if (x > covered.min - gap / 2 && x < covered.max + gap / 2)
+            start_lifeline(panel, lifelines, i, y + 0.1);
+        else
+            line->to.y = y - 0.65;
     }
 }
 
@@ -356,13 +367,14 @@ static void draw(PtPlot *plot, PtFigure *figure)
     panel->x.fixed = (PtRange){0, figure->page.width};
     panel->y.fixed = (PtRange){0, height};
     panel->lines = panel->least_lines = figure->page.medium == PT_TERMINAL ? height : 0.88 * height;
-    pt_panel_add_layer(panel, PT_TRACK, PT_PEN_FAINT, NULL, NULL);
 
     double line = pt_line_height(&figure->page);
     PtRange room = {add_columns(plot, figure, panel), figure->page.width - line / 2};
     lifelines.first_x = room.min + line;
     lifelines.spacing = (room.max - line - lifelines.first_x) / (double)MAX(lifelines.count - 1, 1);
     add_hosts(figure, panel, &lifelines, room);
+    for (size_t i = 0; i < lifelines.count; i++)
+        start_lifeline(panel, &lifelines, i, arrow_y(panel, 0) + 1.35);
     for (size_t i = 0; i < messages->len; i++)
         add_row(figure, panel, &lifelines, message_at(messages, i), i);
 }

@@ -106,7 +106,7 @@ static int compare_parts(gconstpointer first, gconstpointer second)
 {
     const PtSeries *a = *(PtSeries *const *)first;
     const PtSeries *b = *(PtSeries *const *)second;
-    for (size_t i = PT_PART_PROTO; i < PT_PART_COUNT; i++) {
+    for (size_t i = PT_PART_DEVICE; i < PT_PART_COUNT; i++) {
         int order = strverscmp(a->key.parts[i] ? a->key.parts[i] : "",
                                b->key.parts[i] ? b->key.parts[i] : "");
         if (order != 0)
@@ -146,4 +146,34 @@ void pt_series_name(GPtrArray *series, unsigned named_parts)
     unsigned mask = differing | named_parts ? differing | named_parts : ~0U;
     if (!name_by(series, (mask | 1U << PT_PART_LABEL) & ~(1U << PT_PART_PROTO)))
         name_by(series, mask);
+}
+
+size_t pt_series_group_end(const GPtrArray *series, size_t first)
+{
+    PtSeries **all = (PtSeries **)series->pdata;
+    size_t end = first;
+    while (end < series->len && all[end]->group == all[first]->group)
+        end++;
+    return end;
+}
+
+void pt_series_group(GPtrArray *series)
+{
+    PtSeries **all = (PtSeries **)series->pdata;
+    size_t devices = 1;
+    for (size_t i = 1; i < series->len; i++)
+        devices += all[i]->key.parts[PT_PART_DEVICE] != all[i - 1]->key.parts[PT_PART_DEVICE];
+    if (devices == 1 || devices * 3 > series->len * 2)
+        return;
+    for (size_t i = 0; i < series->len; i++)
+        all[i]->group = all[i]->key.parts[PT_PART_DEVICE];
+    for (size_t first = 0, end; first < series->len; first = end) {
+        g_autoptr(GPtrArray) group = g_ptr_array_new();
+        end = pt_series_group_end(series, first);
+        for (size_t i = first; i < end; i++)
+            g_ptr_array_add(group, all[i]);
+        unsigned mask = 1U << PT_PART_LABEL | 1U << PT_PART_WHAT;
+        if (!name_by(group, mask))
+            name_by(group, mask | 1U << PT_PART_PROTO);
+    }
 }

@@ -6,8 +6,8 @@
 
 enum {
     PT_PART_LABEL,
-    PT_PART_PROTO,
     PT_PART_DEVICE,
+    PT_PART_PROTO,
     PT_PART_STATION,
     PT_PART_WHAT,
     PT_PART_DETAIL,
@@ -21,10 +21,11 @@ typedef struct PtSeriesKey {
 
 typedef struct PtSeries {
     PtSeriesKey key;
-    size_t capture;  /* counts from 0 */
-    uint64_t weight; /* its claim to be shown when not all can be; 0: none */
-    char *name;      /* see pt_series_name() */
-    GArray *points;  /* of PtXy */
+    size_t capture;    /* counts from 0 */
+    uint64_t weight;   /* its claim to be shown when not all can be; 0: none */
+    char *name;        /* see pt_series_name() */
+    const char *group; /* see pt_series_group() */
+    GArray *points;    /* of PtXy */
 } PtSeries;
 
 typedef struct PtSeriesSet PtSeriesSet;
@@ -43,5 +44,10 @@ const char *pt_series_keep_text(PtSeriesSet *set, const char *text);
 GPtrArray *pt_series_by_weight(const PtSeriesSet *set);
 /* Sorts series by their parts, and names each by the parts that differ, and those in the mask. */
 void pt_series_name(GPtrArray *series, unsigned named_parts);
+
+/* Where named series are many to a device, moves the device out of their names into `group`. */
+void pt_series_group(GPtrArray *series);
+/* Where the group that starts at `first` ends. */
+size_t pt_series_group_end(const GPtrArray *series, size_t first);
 
 #endif

@@ -69,31 +69,36 @@ static void add_points(GArray *to, const GArray *from, double place)
     }
 }
 
-/* The first lane is at the top. */
-static double place_of(const PtPlot *plot, size_t lane, bool in_lanes)
+/* Draws the latencies of some lanes, or the lanes with the first on top. Returns the points. */
+static size_t add_layers(const PtPlot *plot, PtFigure *figure, PtPanel *panel, size_t first,
+                         size_t end)
 {
-    return in_lanes ? (double)(plot->shown->len - 1 - lane) : NAN;
-}
-
-/* Returns whether there is a point. */
-static bool add_layers(const PtPlot *plot, PtFigure *figure, PtPanel *panel, bool in_lanes)
-{
+    Lane **lanes = (Lane **)plot->shown->pdata;
+    double top = panel->y.names ? (double)end - 1 : NAN;
     size_t total = 0;
-    for (size_t i = 0; i < plot->shown->len; i++) {
+    for (size_t i = first; i < end; i++) {
         GArray *dots = pt_panel_add_layer(panel, PT_DOTS, i % PT_SERIES_PENS, NULL, NULL);
-        add_points(dots, ((PtSeries *)plot->shown->pdata[i])->points, place_of(plot, i, in_lanes));
+        add_points(dots, lanes[i]->series.points, top - (double)i);
         total += dots->len;
     }
     for (size_t status = PT_ERROR; status < G_N_ELEMENTS(failure_marks); status++) {
-        const char *name =
-            in_lanes ? pt_figure_text(figure, "%s", failure_marks[status].name) : NULL;
+        const char *name = pt_figure_text(figure, "%s", failure_marks[status].name);
         GArray *marks = pt_panel_add_layer(panel, PT_MARKS, failure_marks[status].pen, name, NULL);
-        for (size_t i = 0; i < plot->shown->len; i++)
-            add_points(marks, ((Lane *)plot->shown->pdata[i])->failures[status],
-                       place_of(plot, i, in_lanes));
+        for (size_t i = first; i < end; i++)
+            add_points(marks, lanes[i]->failures[status], top - (double)i);
         total += marks->len;
     }
-    return total > 0;
+    return total;
+}
+
+static void add_lanes(const PtPlot *plot, PtFigure *figure, size_t first, size_t end)
+{
+    PtPanel *panel = pt_figure_add_panel(figure, pt_plot_time_axis(plot, figure), PT_AXIS(NULL), 0);
+    panel->heading = pt_plot_group_name(plot, figure, first);
+    for (size_t i = end; i-- > first;)
+        pt_panel_add_place(panel,
+                           pt_figure_text(figure, "%s", ((PtSeries *)plot->shown->pdata[i])->name));
+    add_layers(plot, figure, panel, first, end);
 }
 
 static void draw(PtPlot *plot, PtFigure *figure)
@@ -102,14 +107,15 @@ static void draw(PtPlot *plot, PtFigure *figure)
     PtAxis latency = pt_plot_axis(figure, &plot->options.y, "Latency", plot->options.unit);
     bool starts_at_zero = latency.fixed.min <= 0 && plot->options.scaling == PT_SCALING_AUTO;
     latency.scale = starts_at_zero ? PT_LINEAR : pt_duration_scale(plot);
-    if (!add_layers(plot, figure, pt_figure_add_panel(figure, time, latency, 10), false))
+    PtPanel *panel = pt_figure_add_panel(figure, time, latency, 10);
+    if (add_layers(plot, figure, panel, 0, plot->shown->len) == 0)
         g_ptr_array_set_size(figure->panels, 0);
-
-    PtPanel *lanes = pt_figure_add_panel(figure, time, PT_AXIS(NULL), 0);
-    for (size_t i = plot->shown->len; i-- > 0;)
-        pt_panel_add_place(lanes,
-                           pt_figure_text(figure, "%s", ((PtSeries *)plot->shown->pdata[i])->name));
-    add_layers(plot, figure, lanes, true);
+    pt_series_group(plot->shown);
+    for (size_t first = 0, end; first < plot->shown->len; first = end) {
+        end = pt_series_group_end(plot->shown, first);
+        add_lanes(plot, figure, first, end);
+    }
+    figure->has_one_legend = true;
 }
 
 static void put_csv(PtPlot *plot, GString *out)

@@ -152,7 +152,7 @@ static bool is_stepped(const PtPlot *plot, const Trace *trace)
 {
     if (plot->options.style)
         return pt_plot_has_style(plot, "steps");
-    bool is_analogue = trace->type == PT_F32 || trace->type == PT_F64 || trace->unit;
+    bool is_analogue = trace->type == PT_F32 || trace->type == PT_F64;
     /* A set point that is polled repeats itself, where a measurement keeps moving. */
     return !is_analogue || !trace->is_measured || trace->has_states ||
            trace->changes * 2 < trace->series.points->len - 1;
