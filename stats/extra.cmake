@@ -1,0 +1,10 @@
+# The report's style and script become initializers, so that the program needs no files for them.
+set(assets ${PROJECT_BINARY_DIR}/report_assets)
+foreach(asset report.css report.js)
+  set(source ${PROJECT_SOURCE_DIR}/stats/report/${asset})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+  file(READ ${source} digits HEX)
+  string(REGEX REPLACE "(..)" "0x\\1," bytes ${digits})
+  file(CONFIGURE OUTPUT ${assets}/${asset}.inc CONTENT "${bytes}0\n")
+endforeach()
+set_source_files_properties(stats/report/report.c PROPERTIES INCLUDE_DIRECTORIES ${assets})
