@@ -1,6 +1,7 @@
 #include "cli/analysis.h"
 #include "cli/terminal.h"
 #include "cli/value_changes.h"
+#include "dissect/point_patterns.h"
 
 #include <inttypes.h>
 
@@ -31,47 +32,12 @@ typedef struct Values {
     uint64_t seen, named, refused, chosen;
 } Values;
 
-/* Commas separate patterns, except inside a tag's brackets. */
-static GPtrArray *patterns_of(char **lists)
-{
-    GPtrArray *patterns = g_ptr_array_new_with_free_func(g_free);
-    for (; lists && *lists; lists++) {
-        const char *start = *lists;
-        bool in_brackets = false;
-        for (const char *at = start; at == *lists || at[-1]; at++) {
-            in_brackets = *at == '[' || (in_brackets && *at != ']');
-            if (*at && (*at != ',' || in_brackets))
-                continue;
-            g_ptr_array_add(patterns, g_strstrip(g_strndup(start, (size_t)(at - start))));
-            start = at + 1;
-        }
-    }
-    return patterns;
-}
-
-static bool matches(const char *pattern, const char *text)
-{
-    return text && (strpbrk(pattern, "*?") && g_utf8_validate(text, -1, NULL)
-                        ? g_pattern_match_simple(pattern, text)
-                        : g_ascii_strcasecmp(pattern, text) == 0);
-}
-
-static bool is_chosen(const Values *values, const PtPoint *point)
-{
-    bool found = values->patterns->len == 0;
-    for (size_t i = 0; !found && i < values->patterns->len; i++) {
-        const char *pattern = values->patterns->pdata[i];
-        found = matches(pattern, point->name) || matches(pattern, point->address);
-    }
-    return found && (point->name || !given.named);
-}
-
 static void offer(Values *values, const Reading *reading)
 {
     const PtPoint *point = reading->point;
     values->seen++;
     values->named += point->name != NULL;
-    if (!is_chosen(values, point))
+    if ((given.named && !point->name) || !pt_point_matches(point, values->patterns))
         return;
     values->chosen++;
     bool is_refused = point->access == PT_WRITE && reading->record->status == PT_ERROR;
@@ -194,7 +160,7 @@ static int run_values(Invocation *invocation, GError **error)
 
     g_autoptr(PtDescriber) describer = pt_describer_new(invocation->profile);
     g_autoptr(Changes) changes = given.changes ? changes_new(run) : NULL;
-    g_autoptr(GPtrArray) patterns = patterns_of(given.points);
+    g_autoptr(GPtrArray) patterns = pt_point_patterns(given.points);
     Values values = {writer, describer, changes, patterns, .waiting = G_QUEUE_INIT};
     pt_run_add_tap(run, (PtTap){&values, take_record, skip_record, .finish = finish_run});
     analysis_dissect(analysis, run);
