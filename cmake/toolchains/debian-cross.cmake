@@ -1,20 +1,16 @@
-# Debian's cross compiler for `triplet`. The target's libraries are installed beside this machine's
-# own (multiarch), or unpacked into the folder PLCTRACE_SYSROOT.
+# Debian's cross compiler for `triplet`. The target's libraries are in CMAKE_SYSROOT, as
+# packaging/make-sysroot leaves them, or else installed beside this machine's own (multiarch).
 set(CMAKE_SYSTEM_NAME Linux)
 set(CMAKE_C_COMPILER ${triplet}-gcc)
 set(CMAKE_LIBRARY_ARCHITECTURE ${triplet})
-list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES PLCTRACE_SYSROOT)
 
-set(root "${PLCTRACE_SYSROOT}")
-set(libraries ${root}/usr/lib/${triplet}:${root}/lib/${triplet})
-set(ENV{PKG_CONFIG_LIBDIR} ${root}/usr/lib/${triplet}/pkgconfig:${root}/usr/share/pkgconfig)
-if(root)
-  set(ENV{PKG_CONFIG_SYSROOT_DIR} ${root})
-  set(CMAKE_FIND_ROOT_PATH ${root})
+set(ENV{PKG_CONFIG_LIBDIR}
+    ${CMAKE_SYSROOT}/usr/lib/${triplet}/pkgconfig:${CMAKE_SYSROOT}/usr/share/pkgconfig)
+if(CMAKE_SYSROOT)
+  set(ENV{PKG_CONFIG_SYSROOT_DIR} ${CMAKE_SYSROOT})
   set(CMAKE_FIND_ROOT_PATH_MODE_PROGRAM NEVER)
   set(CMAKE_FIND_ROOT_PATH_MODE_LIBRARY ONLY)
-  set(CMAKE_EXE_LINKER_FLAGS_INIT -Wl,-rpath-link,${libraries})
-  set(emulator_options -L /usr/${triplet} -E LD_LIBRARY_PATH=${libraries})
+  set(emulator_options -L ${CMAKE_SYSROOT})
 endif()
 
 find_program(PLCTRACE_QEMU qemu-${CMAKE_SYSTEM_PROCESSOR})
