@@ -12,7 +12,7 @@ static void leave_to_run(void *pending)
 
 static const PtShared open_questions = {make_pending, leave_to_run};
 
-bool pt_is_broadcast(const PtMessage *message)
+static bool is_broadcast(const PtMessage *message)
 {
     const PtAddress *to = message->destination;
     if (pt_address_is_group(to))
@@ -20,6 +20,15 @@ bool pt_is_broadcast(const PtMessage *message)
     if (message->destination_mac->family == PT_MAC && message->destination_mac->bytes[0] & 1)
         return true;
     return to->family == PT_IPV4 && to->bytes[3] == 0xff;
+}
+
+PtRecord *pt_question_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message)
+{
+    static const PtAddress everyone = {{255, 255, 255, 255}, 0, PT_IPV4};
+    const PtAddress *to = message->destination;
+    if (is_broadcast(message) && !pt_address_is_group(to))
+        to = &everyone;
+    return pt_record_new(run, protocol, message, PT_CLIENT, pt_device(run, protocol, to));
 }
 
 /* Broadcasts wait under the key itself, and other questions under one that names the host. */
@@ -31,7 +40,7 @@ static uint64_t key_for_host(uint64_t key, const PtAddress *host)
 void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message, uint64_t key)
 {
     PtPending *pending = pt_shared(run, &open_questions);
-    if (!pt_is_broadcast(message))
+    if (!is_broadcast(message))
         key = key_for_host(key, message->destination);
     /* Whoever asks again has stopped listening for answers to the last time. */
     PtRecord *earlier = pt_pending_find(pending, key, NULL);

@@ -4,8 +4,8 @@
 
 #include <plctrace/protocol.h>
 
-/* Whether a datagram goes to many hosts, as far as its addresses tell. */
-bool pt_is_broadcast(const PtMessage *message);
+/* The record for a question. That of any broadcast has the device 255.255.255.255. */
+PtRecord *pt_question_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message);
 /* Leaves a question waiting. Its answers will have the same `key`. */
 void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message, uint64_t key);
 /* The record for an answer: its question, a copy of that if it was broadcast, or an orphan. */

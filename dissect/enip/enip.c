@@ -16,8 +16,7 @@ static void take_list_datagram(PtRun *run, const PtMessage *message, const EnipM
         pt_enip_finish_command(record, parsed);
         return;
     }
-    PtRecord *record = pt_record_new(run, &pt_enip, message, PT_CLIENT,
-                                     pt_device(run, &pt_enip, message->destination));
+    PtRecord *record = pt_question_new(run, &pt_enip, message);
     pt_enip_name_command(record, header);
     pt_question_await(run, record, message, key);
 }

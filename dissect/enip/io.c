@@ -25,8 +25,13 @@ static Evidence evidence_in(const EnipIoFrame *frame, bool has_count)
 static EnipStream *stream_of(PtRun *run, const PtAddress *source, const PtAddress *destination,
                              uint32_t id)
 {
-    return pt_enip_stream(run, ENIP_IO, source,
-                          pt_address_is_group(destination) ? NULL : destination, id, true);
+    if (pt_address_is_group(destination))
+        return pt_enip_stream(run, ENIP_IO, source, NULL, id, true);
+    EnipStream *stream = pt_enip_stream(run, ENIP_IO, source, destination, id, false);
+    /* A target that is asked for multicast may name the originator's own address. */
+    if (!stream)
+        stream = pt_enip_stream(run, ENIP_IO, source, NULL, id, false);
+    return stream ? stream : pt_enip_stream(run, ENIP_IO, source, destination, id, true);
 }
 
 static void watch(EnipStream *stream, const EnipIoFrame *frame)

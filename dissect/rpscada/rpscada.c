@@ -16,8 +16,7 @@ static void take_message(PtFlow *flow, const PtMessage *message)
     bool is_answer = pt_rpscada_parse_answer(message->bytes, &answer);
     bool from_master = is_discovery || (!is_answer && message->from == PT_CLIENT);
     PtRecord *record =
-        from_master ? pt_record_new(run, &pt_rpscada, message, PT_CLIENT,
-                                    pt_device(run, &pt_rpscada, message->destination))
+        from_master ? pt_question_new(run, &pt_rpscada, message)
                     : pt_question_answered(run, &pt_rpscada, message, key_of(message->destination));
     record->op = "discovery";
     record->access = PT_READ;
