@@ -1,0 +1,67 @@
+/*
+ * The EtherNet/IP device. server.c has the encapsulation, router.c finds the reply to each
+ * service, and manager.c keeps the CIP connections.
+ */
+#ifndef REPLAY_ENIP_SERVER_H
+#define REPLAY_ENIP_SERVER_H
+
+#include "replay/enip/memory.h"
+#include "replay/enip/producer.h"
+
+typedef struct Server {
+    PtPart *part;
+    GHashTable *answers; /* the recorded exchanges, by what they ask */
+    EnipMemory *memory;
+    bool knows_identity;
+    GHashTable *peers;
+    uint16_t port;
+    uint32_t next_handle, next_id;
+    GPtrArray *offers;       /* the recorded I/O connections */
+    GHashTable *connections; /* the live ones, by their O->T id */
+    PtLink *io_link;
+} Server;
+
+/* A TCP connection, or the UDP socket. */
+typedef struct Peer {
+    Server *server;
+    PtLink *link;
+    bool is_datagram;
+    uint32_t handle; /* 0: not registered */
+    GQueue delayed;
+    PtTimer *timer;
+} Peer;
+
+/* One request on its way through the device, and what becomes of it besides the reply's bytes. */
+typedef struct Call {
+    Peer *peer;
+    const EnipMessage *message;
+    PtBytes route;
+    size_t room; /* for the reply */
+    int64_t delay_ns;
+    bool is_silent;
+    PtAddress sockaddr[2];
+} Call;
+
+void *pt_enip_serve(PtPart *part, GError **error);
+void pt_enip_free_server(void *server);
+
+/* router.c */
+
+void pt_enip_router_start(Server *server);
+/* The next recorded exchange of an encapsulation command, or NULL. */
+const PtRecord *pt_enip_recorded_command(Server *server, uint16_t command);
+void pt_enip_route(Call *call, PtBytes request, GByteArray *out);
+
+/* manager.c */
+
+bool pt_enip_manager_start(Server *server, GError **error);
+/* `recorded` is the exchange with the same request, or NULL. */
+void pt_enip_manager_open(Call *call, const CipRequest *request, const PtRecord *recorded,
+                          GByteArray *out);
+void pt_enip_manager_close(Call *call, const CipRequest *request, GByteArray *out);
+/* Answers a connected request, and gives the id to answer with. False if there is no such
+ * connection. */
+bool pt_enip_manager_deliver(Call *call, GByteArray *out, uint32_t *reply_id);
+void pt_enip_manager_forget(Peer *peer);
+
+#endif
