@@ -44,7 +44,8 @@ static void parse_ar(PtCursor *in, PtRole from, PnRelation *out)
     out->macs[from] = pt_pn_mac(in);
     if (from == PT_SERVER)
         return;
-    pt_skip(in, RPC_UUID_SIZE + 8);
+    pt_copy(in, &out->controller_object, sizeof out->controller_object);
+    pt_skip(in, 8);
     out->controller_name = pt_take(in, pt_be16(in));
 }
 
@@ -186,6 +187,15 @@ GArray *pt_pn_expected_submodules(PtBytes request)
 GArray *pt_pn_differing_submodules(PtBytes blocks)
 {
     return list_submodules(blocks, false);
+}
+
+int pt_pn_compare_places(const void *left, const void *right)
+{
+    const PnSubmodule *a = left;
+    const PnSubmodule *b = right;
+    if (a->api != b->api)
+        return a->api < b->api ? -1 : 1;
+    return a->slot != b->slot ? a->slot - b->slot : a->subslot - b->subslot;
 }
 
 const char *pt_pn_mismatch_name(const PnSubmodule *differing)

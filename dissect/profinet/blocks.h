@@ -51,7 +51,7 @@ typedef struct PnIocr {
 /* An application relation, as a Connect sets it up. Arrays of two go by PtRole. */
 typedef struct PnRelation {
     uint16_t type, session_key;
-    RpcUuid uuid;
+    RpcUuid uuid, controller_object;
     PtAddress macs[2];
     PtBytes controller_name;
     PnIocr iocrs[PN_MOST_IOCRS];
@@ -65,6 +65,11 @@ typedef struct PnRelation {
 
 /* `response` may be empty; where it is not, its frame ids replace those proposed. */
 bool pt_pn_parse_relation(PtBytes request, PtBytes response, PnRelation *out);
+
+static inline PtRole pt_pn_provider(const PnIocr *iocr)
+{
+    return iocr->type == PN_OUTPUT_CR ? PT_CLIENT : PT_SERVER;
+}
 
 static inline uint32_t pt_pn_counter_step(const PnIocr *iocr)
 {
@@ -87,6 +92,8 @@ typedef struct PnSubmodule {
 /* Arrays of PnSubmodule. A module that differs as a whole has one entry, with subslot 0. */
 GArray *pt_pn_expected_submodules(PtBytes request);
 GArray *pt_pn_differing_submodules(PtBytes blocks);
+/* Orders submodules by API, slot and subslot. */
+int pt_pn_compare_places(const void *left, const void *right);
 /* `wrong_module`, `no_submodule` and the like; NULL where the right one is plugged. */
 const char *pt_pn_mismatch_name(const PnSubmodule *differing);
 

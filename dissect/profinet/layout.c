@@ -4,19 +4,10 @@
 /* No more fit into a frame. */
 enum { MOST_ITEMS = 1440 };
 
-static int compare_places(const void *left, const void *right)
-{
-    const PnSubmodule *a = left;
-    const PnSubmodule *b = right;
-    if (a->api != b->api)
-        return a->api < b->api ? -1 : 1;
-    return a->slot != b->slot ? a->slot - b->slot : a->subslot - b->subslot;
-}
-
 static void add_items(PtCursor *in, uint32_t api, bool is_iocs, const PnIocr *iocr,
                       GArray *submodules, GArray *items)
 {
-    PtRole provider = iocr->type == PN_OUTPUT_CR ? PT_CLIENT : PT_SERVER;
+    PtRole provider = pt_pn_provider(iocr);
     for (size_t count = pt_be16(in); count > 0 && pt_ok(in); count--) {
         PnItem item = {.is_iocs = is_iocs};
         item.slot = pt_be16(in);
@@ -24,7 +15,7 @@ static void add_items(PtCursor *in, uint32_t api, bool is_iocs, const PnIocr *io
         item.offset = pt_be16(in);
         PnSubmodule wanted = {.api = api, .slot = item.slot, .subslot = item.subslot};
         guint index;
-        if (!pt_ok(in) || !g_array_binary_search(submodules, &wanted, compare_places, &index))
+        if (!pt_ok(in) || !g_array_binary_search(submodules, &wanted, pt_pn_compare_places, &index))
             continue;
         const PnSubmodule *submodule = &g_array_index(submodules, PnSubmodule, index);
         item.length = is_iocs ? 0 : submodule->lengths[provider];
@@ -39,7 +30,7 @@ PnLayout *pt_pn_layout_new(const PnRelation *relation, const PnIocr *iocr)
 {
     g_autoptr(GArray) submodules = pt_pn_expected_submodules(relation->request);
     g_autoptr(GArray) items = g_array_new(false, false, sizeof(PnItem));
-    g_array_sort(submodules, compare_places);
+    g_array_sort(submodules, pt_pn_compare_places);
     PtCursor in = pt_cursor(iocr->objects);
     for (size_t apis = pt_be16(&in); apis > 0 && pt_ok(&in); apis--) {
         uint32_t api = pt_be32(&in);

@@ -297,7 +297,7 @@ static void set_up_stream(PnNetwork *network, const PtRecord *connect, PtRole fr
 static void set_up_cycle(PnNetwork *network, const PtRecord *connect, const PnRelation *relation,
                          const PnIocr *iocr)
 {
-    PtRole from = iocr->type == PN_OUTPUT_CR ? PT_CLIENT : PT_SERVER;
+    PtRole from = pt_pn_provider(iocr);
     bool is_multicast = iocr->type == PN_MULTICAST_PROVIDER_CR;
     int64_t interval_ns = MIN(pt_pn_interval(iocr), 1000 * PT_SECOND);
     PtCycle cycle = {

@@ -59,6 +59,12 @@ static inline bool pt_pn_parse_cyclic(PtBytes frame, PnCyclic *out)
     return pt_ok(&in);
 }
 
+/* The same for frames that differ only in their counter. */
+static inline uint64_t pt_pn_content_hash(const PnCyclic *frame)
+{
+    return pt_hash_bytes(frame->data_status + 1U, frame->data.data, frame->data.size);
+}
+
 enum { RTA_DATA = 1, RTA_NACK = 2, RTA_ACK = 3, RTA_ERROR = 4, RTA_HEADER_SIZE = 14 };
 
 typedef struct Rta {
