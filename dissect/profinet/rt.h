@@ -19,7 +19,7 @@ enum {
     PN_DATA_VALID = 0x04,
     PN_RUN = 0x10,
     PN_STATION_OK = 0x20,
-    PN_IGNORE = 0x80,
+    PN_HEALTHY = PN_PRIMARY | PN_DATA_VALID | PN_RUN | PN_STATION_OK,
 };
 
 /* In an IOPS or IOCS. */

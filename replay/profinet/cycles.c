@@ -4,8 +4,6 @@
 /* After a stall of our own, the frames that came meanwhile are read before the peer is blamed. */
 #define LAST_CHANCE (2 * PT_MILLISECOND)
 
-enum { HEALTHY = PN_PRIMARY | PN_DATA_VALID | PN_RUN | PN_STATION_OK };
-
 struct PnCycle {
     PnLive *live;
     const PnIocr *iocr;
@@ -134,7 +132,7 @@ static void start_providing(PnCycle *self)
     const PtRecord *first = frame_count(self) ? self->frames->pdata[0] : NULL;
     self->layout = pt_pn_layout_new(&self->live->relation, self->iocr);
     self->data = g_byte_array_new();
-    self->data_status = HEALTHY;
+    self->data_status = PN_HEALTHY;
     pt_add_zeroes(self->data, self->iocr->data_length);
     map_items(self, first ? first->context : NULL);
     /* A controller makes up no outputs. */
