@@ -162,6 +162,18 @@ static Term find(const Expression *call, Scope *outer)
     return no_term();
 }
 
+static Term previous(const Expression *call, Scope *outer)
+{
+    const Facts *facts = outer->here.facts;
+    size_t i = outer->here.field ? (size_t)(outer->here.field - facts->fields) : facts->field_count;
+    while (i-- > 0) {
+        const PtTreeField *field = &facts->fields[i];
+        if (field->name == operand(call, 0)->index)
+            return (Term){field->value, field->label, field->bytes};
+    }
+    return no_term();
+}
+
 static Term list(const Expression *call, Scope *outer)
 {
     Scope scope = {.here.facts = outer->here.facts, .texts = outer->texts};
@@ -199,6 +211,7 @@ const Function *pt_find_function(const char *name)
         {"hex", 1, 1, false, hex, 0},
         {"guess", 1, 1, false, guess, 0},
         {"find", 2, 2, true, find, 0},
+        {"previous", 1, 1, true, previous, 0},
         {"list", 1, 2, true, list, 0},
     };
     for (size_t i = 0; i < G_N_ELEMENTS(functions); i++) {

@@ -3,6 +3,7 @@
 #include "plugins/wireshark/dissectors.h"
 
 #include <epan/addr_resolv.h>
+#include <epan/prefs-int.h>
 #include <epan/timestamp.h>
 #include <plctrace/text.h>
 #include <wsutil/filesystem.h>
@@ -38,7 +39,7 @@ void compat_start_wiretap(void)
     if (started)
         return;
     started = true;
-    /* Without this it logs every pcapng block. It takes the program's name and GLib's log too. */
+    /* Without this it logs every pcapng block. It also takes GLib's log, which we take back. */
     g_autofree char *program = g_strdup(g_get_prgname());
     ws_log_init(program, NULL);
     ws_log_set_level(LOG_LEVEL_CRITICAL);
@@ -147,6 +148,22 @@ bool compat_compile_filter(const char *text, dfilter_t **filter, GError **error)
     g_autofree char *reason = NULL;
     return dfilter_compile(text, filter, &reason) ||
            pt_fail(error, "the display filter '%s' is wrong: %s", text, reason);
+}
+
+void compat_add_modbus_port(const char *dissector, const char *table, uint16_t port)
+{
+    module_t *module = prefs_find_module(dissector);
+    if (!module || !prefs_find_preference(module, table))
+        return;
+    char *known = range_convert_range(NULL, prefs_get_range_value(dissector, table));
+    g_autofree char *setting =
+        g_strdup_printf("%s.%s:%s%s%u", dissector, table, known, *known ? "," : "", port);
+    g_autofree char *reason = NULL;
+    wmem_free(NULL, known);
+    prefs_set_pref(setting, &reason);
+    /* The UDP ports are read anew only when something of Modbus/TCP has changed. */
+    prefs_find_module("mbtcp")->prefs_changed_flags |= PREF_EFFECT_DISSECTION;
+    prefs_apply_all();
 }
 
 static PtValue time_value(const nstime_t *time, bool is_absolute)

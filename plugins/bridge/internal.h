@@ -26,6 +26,8 @@ PtBytes compat_packet_bytes(PtWiretap *reader);
 void compat_dissect(epan_dissect_t *tree, int file_type, const wtap_rec *record,
                     const uint8_t *bytes, frame_data *frame);
 bool compat_compile_filter(const char *text, dfilter_t **filter, GError **error);
+/* Modbus tells requests from replies by the ports in its preferences. */
+void compat_add_modbus_port(const char *dissector, const char *table, uint16_t port);
 /* PT_NULL for a field that has no value of a type that we know. */
 PtValue compat_field_value(field_info *field);
 int compat_call_can_dissector(dissector_handle_t handle, uint32_t id, tvbuff_t *bytes,

@@ -9,21 +9,6 @@ struct PtPass {
     dfilter_t *filter; /* NULL for one that is empty, and matches all */
 };
 
-/* Modbus tells requests from replies by the ports in its preference, so that has to change too. */
-static void extend_port_preference(const char *dissector, const char *table, uint16_t port)
-{
-    range_t *ports = prefs_get_range_value(dissector, table);
-    if (!ports || value_is_in_range(ports, port))
-        return;
-    char *known = range_convert_range(NULL, ports);
-    g_autofree char *setting =
-        g_strdup_printf("%s.%s:%s%s%u", dissector, table, known, *known ? "," : "", port);
-    g_autofree char *reason = NULL;
-    wmem_free(NULL, known);
-    prefs_set_pref(setting, &reason);
-    prefs_apply_all();
-}
-
 void pass_claim_port(PtTransport transport, uint16_t port, const char *dissector)
 {
     const char *table = transport == PT_TCP ? "tcp.port" : "udp.port";
@@ -34,7 +19,8 @@ void pass_claim_port(PtTransport transport, uint16_t port, const char *dissector
     if (!handle || (present && dissector_handle_get_protocol_index(present) ==
                                    dissector_handle_get_protocol_index(handle)))
         return;
-    extend_port_preference(dissector, table, port);
+    if (g_strv_contains((const char *const[]){"mbtcp", "mbudp", "mbrtu", NULL}, dissector))
+        compat_add_modbus_port(dissector, table, port);
     dissector_change_uint(table, port, handle);
 }
 

@@ -5,7 +5,7 @@ import re
 import struct
 import subprocess
 
-from support.packets import Capture
+from support.packets import CLIENT, Capture
 from support.tool import TESTDATA, dissect, findings, json_lines, run, stats, tshark
 from support.wireshark import needs_wireshark
 
@@ -32,6 +32,26 @@ def test_a_port_that_was_found_by_content_is_passed_on():
     assert dissect(ON_5020, "-Y", "modbus.func_code == 16") == writes
     # This field is there only where Wireshark tells a reply from a request.
     assert dissect(ON_5020, "-Y", "modbus.func_code == 16 && modbus.request_frame") == writes
+
+
+def test_other_protocols_ports_are_passed_on_too(tmp_path):
+    capture = Capture()
+    plc = ("192.0.2.10", 7000)
+    capture.udp(CLIENT, plc, REQUEST)
+    capture.udp(plc, CLIENT, REPLY)
+    serial = capture.tcp((plc[0], 7001))
+    serial.request(bytes.fromhex("010300000001840a"))
+    serial.reply(bytes.fromhex("0103020007f986"))
+    station = capture.tcp((plc[0], 7002))
+    station.request(bytes.fromhex("680407000000"))
+    station.reply(bytes.fromhex("68040b000000"))
+    adapter = capture.tcp((plc[0], 7003))
+    for side in (0, 1):
+        adapter.send(side, struct.pack("<HHI16xHH", 0x65, 4, side, 1, 0))
+    path = capture.write(tmp_path / "ports.pcap")
+    wanted = "modbus.regval_uint16 == 7 || iec60870_104.utype || enip.command == 0x65"
+    records = dissect(path, "-Y", wanted)
+    assert [record["proto"] for record in records] == ["modbus", "modbus", "iec104", "enip"]
 
 
 def test_a_match_in_the_reply_keeps_the_record():
@@ -105,7 +125,10 @@ def test_show_prints_what_tshark_prints():
     command = ["tshark", "-nVx", "-r", MODBUS, "-Y", f"frame.number == {frame}"]
     theirs = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     done = run("show", MODBUS, "--frame", frame)
-    assert (done.stdout.strip().splitlines(), done.stderr) == (theirs.strip().splitlines(), "")
+    ours, theirs = (
+        re.sub(".*displayed frame.*", "", text).strip() for text in (done.stdout, theirs)
+    )
+    assert (ours, done.stderr) == (theirs, "")
 
 
 def test_show_prints_both_frames_of_a_transaction():

@@ -148,6 +148,8 @@ def test_each_kind_of_point(tmp_path):
         struct.pack("<5BBf", 30, 5, 0, 1, 1, 0x21, 1.5),
         struct.pack("<5BBh", 40, 2, 0, 3, 3, 1, -2),
         bytes([110, 2, 0, 0, 0]) + b"ok",
+        bytes([111, 1, 0x17, 2, 4, 0xA4, 6, 0xA6]),
+        bytes([0, 252, 0, 0, 0, 1, 4]) + b"Acme",
     ]
     connection.reply(response(FIR | FIN, b"".join(objects))[0])
     (record,) = dissect(capture.write(tmp_path / "kinds.pcap"))
@@ -161,6 +163,9 @@ def test_each_kind_of_point(tmp_path):
         "analog_input:1": 1.5,
         "analog_output:3": -2,
         "octet_string:0": b"ok".hex(),
+        "octet_string:4": "a4",
+        "octet_string:6": "a6",
+        "attribute:252": "Acme",
     }
     assert record["points"][6]["quality"] == ["over_range"]
 
