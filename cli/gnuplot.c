@@ -118,6 +118,15 @@ static bool run_gnuplot(const Scratch *scratch, GError **error)
                    last_line(complaint));
 }
 
+/* gnuplot's SVG markers ignore the width of their pen, and come out as hairlines. */
+static void thicken_markers(GBytes **svg)
+{
+    GString *text = g_string_new_len(g_bytes_get_data(*svg, NULL), (gssize)g_bytes_get_size(*svg));
+    g_string_replace(text, "' stroke-width='0.222'", "' stroke-width='0.4'", 0);
+    g_bytes_unref(*svg);
+    *svg = g_string_free_to_bytes(text);
+}
+
 bool drawing_render(Drawing *drawing, GError **error)
 {
     Scratch scratch;
@@ -130,5 +139,7 @@ bool drawing_render(Drawing *drawing, GError **error)
                 (drawing->medium != PT_LATEX ||
                  read_file(scratch.files[GRAPHICS], &drawing->graphics, error));
     scratch_close(&scratch);
+    if (done && drawing->medium == PT_SVG)
+        thicken_markers(&drawing->picture);
     return done;
 }

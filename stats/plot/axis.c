@@ -1,5 +1,7 @@
 #include "stats/plot/axis.h"
 
+enum { MOST_TICKS = 11 };
+
 /* The room that labels have along an axis. */
 typedef struct Ruler {
     const PtAxis *axis;
@@ -135,17 +137,34 @@ static int keep_if_clear(Ruler *ruler)
     return count;
 }
 
+/* Returns what keep_if_clear() does. */
+static int try_step(Ruler *ruler, double step, bool only_ends)
+{
+    double first = floor(ruler->axis->shown.min / step);
+    g_array_set_size(ruler->ticks, 0);
+    for (int i = 0; i <= MOST_TICKS + 1; i++)
+        add_tick(ruler, (first + i) * step, step);
+    if (only_ends && ruler->ticks->len > 2)
+        g_array_remove_range(ruler->ticks, 1, ruler->ticks->len - 2);
+    return keep_if_clear(ruler);
+}
+
 static void add_even_ticks(Ruler *ruler)
 {
-    enum { MOST_TICKS = 11 };
     PtRange shown = ruler->axis->shown;
-    double step = pt_round_step(fmax((shown.max - shown.min) / MOST_TICKS, ruler->axis->is_whole));
-    do {
-        double first = floor(shown.min / step);
-        for (int i = 0; i <= MOST_TICKS + 1; i++)
-            add_tick(ruler, (first + i) * step, step);
+    double finest =
+        pt_round_step(fmax((shown.max - shown.min) / MOST_TICKS, ruler->axis->is_whole));
+    double step = finest;
+    int count;
+    while ((count = try_step(ruler, step, false)) < 0)
         step = pt_round_step(step * 1.5);
-    } while (keep_if_clear(ruler) < 0);
+    /* One label gives no scale, so a short axis takes the two outermost of a finer step. */
+    for (double finer = step; count < 2 && finer > finest * 1.5;) {
+        finer = pt_round_step(finer / 2.6);
+        count = try_step(ruler, finer, true);
+    }
+    if (count < 1)
+        try_step(ruler, step, false);
 }
 
 /* Labels every `stride`th power of ten, or with a stride of 0 also its double and fivefold. */
@@ -155,7 +174,7 @@ static void add_decades(Ruler *ruler, int sign, int stride)
     bool is_signed = axis->scale == PT_SIGNED_LOG;
     int first = (int)(is_signed ? round(log10(axis->knee)) : floor(log10(axis->shown.min)));
     int last = (int)ceil(log10(fmax(fabs(axis->shown.min), fabs(axis->shown.max))));
-    bool has_minor = stride <= 1 && ruler->page->medium != PT_TERMINAL && !is_signed;
+    bool has_minor = stride <= 1 && ruler->page->medium != PT_TERMINAL;
     for (int exponent = first; exponent <= last; exponent++) {
         double power = pow(10, exponent);
         bool is_chosen = stride <= 1 || (is_signed ? exponent - first + 1 : exponent) % stride == 0;

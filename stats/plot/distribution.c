@@ -58,8 +58,10 @@ PtBins pt_bins_for(const PtPlot *plot, PtAxis axis, PtSeries *const *series, siz
     double high = pt_axis_forward(&axis, fmin(axis.data.max, axis.shown.max));
     double span = pt_axis_forward(&axis, axis.shown.max) - pt_axis_forward(&axis, axis.shown.min);
     double wanted = CLAMP(3 * sqrt((double)longest), 24, 80);
-    if (!(high > low))
+    if (!(high > low)) {
+        axis.data = axis.shown;
         return (PtBins){axis, low - span / 48, span / 24, 1};
+    }
     if (plot->options.bins)
         return (PtBins){axis, low, (high - low) / (double)plot->options.bins, plot->options.bins};
     double width = axis.scale == PT_LINEAR ? pt_round_step(span / wanted / 1.5) : span / wanted;

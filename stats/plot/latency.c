@@ -165,7 +165,10 @@ static void draw_box_panel(PtPlot *plot, PtFigure *figure, PtAxis axis, size_t f
         const PtSeries *series = plot->shown->pdata[i];
         g_autoptr(GArray) sorted = pt_sorted_values(series->points);
         Box box = box_of(sorted);
-        double y = pt_panel_add_place(panel, counted_name(figure, series));
+        bool is_alone = plot->shown->len == 1;
+        if (is_alone)
+            panel->heading = counted_name(figure, series);
+        double y = pt_panel_add_place(panel, is_alone ? "" : counted_name(figure, series));
         add_box(panel, box, y, series->capture % PT_SERIES_PENS);
         pt_points_add(means, box.mean, y);
         for (size_t n = 0; n < sorted->len; n++) {

@@ -57,6 +57,13 @@ static void include_layers(PtPanel *panel, PtAxis *x, PtAxis *y)
     }
 }
 
+/* On a terminal each name needs a line of its own, clear of the frame. */
+static void give_names_lines(PtPanel *panel)
+{
+    panel->y.fixed = (PtRange){-1, panel->y.names->len};
+    panel->lines = panel->least_lines = panel->y.names->len + 1;
+}
+
 static void fit_axes(PtFigure *figure)
 {
     PtPanel **panels = (PtPanel **)figure->panels->pdata;
@@ -66,6 +73,8 @@ static void fit_axes(PtFigure *figure)
         if (i < figure->columns)
             pt_axis_fit(&panels[i]->x);
         panels[i]->x = panels[i % figure->columns]->x;
+        if (panels[i]->y.names && figure->page.medium == PT_TERMINAL)
+            give_names_lines(panels[i]);
         pt_axis_fit(&panels[i]->y);
         if (figure->has_side_panels && i % 2 == 1) {
             panels[i]->y = panels[i - 1]->y;

@@ -187,7 +187,7 @@ void pt_put_gnuplot_terminal(GString *out, const PtPage *page, double height)
         put_font(out, page, page->font_size);
         break;
     case PT_LATEX:
-        g_string_append_printf(out, "cairolatex pdf input size %.3fcm,%.3fcm lw 2 dl 2",
+        g_string_append_printf(out, "cairolatex pdf input size %.3fcm,%.3fcm",
                                page->width / PT_CENTIMETRE, height / PT_CENTIMETRE);
         g_string_append_printf(out, " header '\\fontsize{%g}{%g}\\selectfont'", page->font_size,
                                pt_line_height(page));
@@ -218,4 +218,9 @@ double pt_marker_scale(const PtPage *page)
     default:
         return 1 / 6.0;
     }
+}
+
+double pt_line_scale(const PtPage *page)
+{
+    return page->medium == PT_LATEX ? 2 : 1;
 }

@@ -43,5 +43,7 @@ void pt_put_gnuplot_tick(GString *out, const PtPage *page, const char *text);
 void pt_put_gnuplot_terminal(GString *out, const PtPage *page, double height);
 /* What to multiply gnuplot's point size by to get markers one point wide. */
 double pt_marker_scale(const PtPage *page);
+/* The same for lines, where the terminal has no working option for it. */
+double pt_line_scale(const PtPage *page);
 
 #endif

@@ -48,7 +48,7 @@ static double screen_x(const Writer *writer, double x)
 {
     double width = writer->page->width;
     if (is_terminal(writer))
-        return (round(x / PT_CELL_WIDTH) + 0.01) / (width / PT_CELL_WIDTH - 2);
+        return (round(x / PT_CELL_WIDTH) + 0.1) / (width / PT_CELL_WIDTH - 1);
     return x / width;
 }
 
@@ -56,7 +56,7 @@ static double screen_y(const Writer *writer, double y)
 {
     double height = writer->layout->height;
     if (is_terminal(writer))
-        return (floor((height - y) / PT_CELL_HEIGHT) + 0.01) / (height / PT_CELL_HEIGHT - 1);
+        return (floor((height - y) / PT_CELL_HEIGHT) + 0.1) / (height / PT_CELL_HEIGHT - 1);
     return 1 - y / height;
 }
 
@@ -86,18 +86,18 @@ static void put_preamble(Writer *writer, const char *name)
         "set encoding utf8\n",
         name);
     pt_put_gnuplot_terminal(writer->script, page, writer->layout->height);
-    PUT(writer, "set output \"%s.%s\"\ndata = \"%s.dat\"\nmarker = %.4f\n", name,
-        pt_medium_ending(page->medium), name, pt_marker_scale(page));
+    PUT(writer, "set output \"%s.%s\"\ndata = \"%s.dat\"\nmarker = %.4f\nline = %g\n", name,
+        pt_medium_ending(page->medium), name, pt_marker_scale(page), pt_line_scale(page));
     for (size_t i = 0; i < G_N_ELEMENTS(pens); i++)
-        PUT(writer, "set style line %zu lt %zu lc rgb \"%s\" dt %s pt %d lw %g\n", i + 1, i + 1,
-            pens[i].colour, pens[i].dashes, pens[i].marker, line_width);
+        PUT(writer, "set style line %zu lt %zu lc rgb \"%s\" dt %s pt %d lw %g*line\n", i + 1,
+            i + 1, pens[i].colour, pens[i].dashes, pens[i].marker, line_width);
     PUT(writer, "unset key\nset clip two\n");
     if (is_terminal(writer))
         PUT(writer, "set tics nomirror scale 0\n");
     else
         PUT(writer, "set tics out nomirror scale 0.5,0.25\nset xtics offset 0,0.25\n"
                     "set ytics offset 0.5,0\nset style fill transparent solid 0.45 border\n"
-                    "set grid xtics ytics back lc rgb \"#E2E2E2\" dt solid lw 0.4\n");
+                    "set grid xtics ytics back lt 1 lc rgb \"#E2E2E2\" dt solid lw 0.4*line\n");
     PUT(writer, "set multiplot\n");
 }
 
@@ -156,7 +156,26 @@ static void put_arrow(Writer *writer, const PtPlacedPanel *placed, PtArrow arrow
 {
     put_place_in(writer, "set arrow from", placed, arrow.from);
     put_place_in(writer, " to", placed, arrow.to);
-    PUT(writer, " ls %zu lw %g %s\n", arrow.pen + 1, 1.3 * thin_width, head);
+    PUT(writer, " ls %zu lw %g*line %s\n", arrow.pen + 1, 1.3 * thin_width, head);
+}
+
+/* On a terminal gnuplot rounds arrows to other cells than text, so there they are text too. */
+static void put_typed_arrow(Writer *writer, const PtPlacedPanel *placed, PtArrow arrow)
+{
+    bool is_level = arrow.from.y == arrow.to.y;
+    double left = round(fmin(arrow.from.x, arrow.to.x) / PT_CELL_WIDTH);
+    double right = round(fmax(arrow.from.x, arrow.to.x) / PT_CELL_WIDTH);
+    size_t length = is_level ? (size_t)fmax(right - left - 1, 1) : 1;
+    g_autofree char *text = g_strnfill(length, is_level ? (arrow.has_head ? '-' : '.') : '|');
+    if (arrow.has_head && arrow.to.x < arrow.from.x)
+        text[0] = '<';
+    else if (arrow.has_head)
+        text[length - 1] = '>';
+    for (int row = (int)floor(arrow.from.y); row >= arrow.to.y; row--) {
+        put_label(writer, text, PT_LEFT, PT_PEN_INK);
+        put_place_in(writer, " at", placed, (PtXy){(left + is_level) * PT_CELL_WIDTH, row});
+        PUT(writer, "\n");
+    }
 }
 
 static void put_annotations(Writer *writer, const PtPlacedPanel *placed)
@@ -171,10 +190,14 @@ static void put_annotations(Writer *writer, const PtPlacedPanel *placed)
     }
     for (size_t i = 0; i < panel->arrows->len; i++) {
         PtArrow arrow = g_array_index(panel->arrows, PtArrow, i);
-        put_arrow(writer, placed, arrow, arrow.has_head && is_terminal(writer) ? "head" : "nohead");
+        if (is_terminal(writer)) {
+            put_typed_arrow(writer, placed, arrow);
+            continue;
+        }
+        put_arrow(writer, placed, arrow, "nohead");
         /* Apart, since a head would be dashed like its shaft. */
         arrow.from.x = arrow.to.x + copysign(HEAD_LENGTH, arrow.from.x - arrow.to.x);
-        if (arrow.has_head && !is_terminal(writer))
+        if (arrow.has_head)
             put_arrow(writer, placed, arrow, "dt solid head filled size first 5,20 fixed");
     }
 }
@@ -219,23 +242,23 @@ static void put_block(Writer *writer, const PtLayer *layer, const GArray *points
 
 static void put_style(Writer *writer, const PtLayer *layer, size_t count, double width)
 {
-    enum { CROWD = 1500 };
+    enum { CROWD = 600 };
     PtShape shape = layer->shape;
     if (shape == PT_DOTTED_LINE && (double)count * 1.5 * dot_size > width)
         shape = PT_LINE;
     if (shape == PT_BOXES) {
-        PUT(writer, " using 1:2:1:3:2:4 with boxxyerror ls %zu dt solid lw %g", layer->pen + 1,
+        PUT(writer, " using 1:2:1:3:2:4 with boxxyerror ls %zu dt solid lw %g*line", layer->pen + 1,
             thin_width);
     } else if (shape == PT_DOTS || shape == PT_MARKS || shape == PT_DOTTED_LINE) {
-        double dot = count > CROWD ? crowded_dot_size : dot_size;
+        double dot = layer->points->len > CROWD ? crowded_dot_size : dot_size;
         PUT(writer, " with %s", shape == PT_DOTTED_LINE ? "linespoints" : "points");
         put_marker(writer, layer->pen, shape == PT_MARKS ? mark_size : dot);
         if (shape == PT_DOTS)
-            PUT(writer, " lw %g", thin_width);
+            PUT(writer, " lw %g*line", thin_width);
     } else {
         PUT(writer, " with %s ls %zu", shape == PT_STEPS ? "steps" : "lines", layer->pen + 1);
         if (layer->pen > PT_PEN_ERROR || (count > CROWD && !layer->name))
-            PUT(writer, " lw %g", 1.3 * thin_width);
+            PUT(writer, " lw %g*line", 1.3 * thin_width);
     }
 }
 
@@ -281,7 +304,7 @@ static void put_panel(Writer *writer, const PtPlacedPanel *placed)
     if (panel->is_bare)
         PUT(writer, "unset border\nunset tics\nunset grid\n");
     else
-        PUT(writer, "set border back lw %g\n", thin_width);
+        PUT(writer, "set border back lw %g*line\n", thin_width);
     put_annotations(writer, placed);
     put_layers(writer, placed);
     writer->drew_something |= panel->arrows->len > 0;

@@ -150,6 +150,8 @@ static void take_record(PtPlot *plot, const PtRecord *record, const PtDescriptio
         reply.pen = PT_PEN_ERROR;
     if (record->error_name)
         g_string_printf(text, "error: %s", record->error_name);
+    else if (pt_find_field(description, "identity"))
+        pt_put_summary(text, description, LONGEST_SUMMARY);
     else if (!put_points(text, description, true))
         g_string_assign(text, pt_status_name(record->status));
     add_message(plot, reply, text->str);
@@ -288,7 +290,9 @@ static PtRange add_fitted_note(PtFigure *figure, PtPanel *panel, PtXy at, PtRang
 
 static double lifeline_x(const Lifelines *lifelines, size_t index)
 {
-    return lifelines->first_x + lifelines->spacing * (double)index;
+    /* Whole cells, for a terminal's sake. */
+    return PT_CELL_WIDTH *
+           round((lifelines->first_x + lifelines->spacing * (double)index) / PT_CELL_WIDTH);
 }
 
 /* Names that would touch their neighbours take turns on two lines. */
@@ -370,8 +374,9 @@ static void draw(PtPlot *plot, PtFigure *figure)
 
     double line = pt_line_height(&figure->page);
     PtRange room = {add_columns(plot, figure, panel), figure->page.width - line / 2};
-    lifelines.first_x = room.min + line;
-    lifelines.spacing = (room.max - line - lifelines.first_x) / (double)MAX(lifelines.count - 1, 1);
+    lifelines.first_x = room.min + line * 1.5;
+    lifelines.spacing =
+        (room.max - line * 1.5 - lifelines.first_x) / (double)MAX(lifelines.count - 1, 1);
     add_hosts(figure, panel, &lifelines, room);
     for (size_t i = 0; i < lifelines.count; i++)
         start_lifeline(panel, &lifelines, i, arrow_y(panel, 0) + 1.35);

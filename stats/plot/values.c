@@ -181,8 +181,9 @@ static PtPanel *add_panel(const PtPlot *plot, PtFigure *figure, Trace *trace)
     if (shows_states(trace)) {
         name_places(figure, panel, trace);
     } else if (trace->type == PT_BOOL) {
-        panel->y.fixed = (PtRange){-0.25, 1.25};
-        panel->lines = panel->least_lines = 2;
+        panel->y = PT_AXIS(NULL);
+        pt_panel_add_place(panel, "0");
+        pt_panel_add_place(panel, "1");
     }
     return panel;
 }
@@ -243,6 +244,7 @@ static void draw(PtPlot *plot, PtFigure *figure)
     }
     while (rest->len > 0)
         draw_panel(plot, figure, rest, end);
+    figure->has_one_legend = figure->panels->len == plot->shown->len;
     for (size_t i = 0; i < figure->panels->len; i++) {
         PtPanel *panel = figure->panels->pdata[i];
         if (panel->lines == 0)
