@@ -39,6 +39,9 @@ static PtVerdict judge_data(const Iec104Apci *apci, bool on_own_port)
     bool is_standard = asdu.type->group != IEC104_PRIVATE;
     if (is_standard && pt_iec104_has_size(&asdu, apci->asdu_size))
         return is_whole || on_own_port ? sender_of_asdu(&asdu) : PT_TOO_SHORT;
+    /* Waiting for what may be chance bytes would hold up the real messages behind them. */
+    if (!is_standard && (asdu.type_id == 0 || !is_whole))
+        return PT_NOT_MINE;
     if (!pt_iec104_fits_any_sizes(apci))
         return asdu.type_id == IEC104_F_SG_NA_1 && !is_whole ? PT_TOO_SHORT : PT_NOT_MINE;
     if (!is_whole)

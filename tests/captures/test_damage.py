@@ -81,7 +81,11 @@ def test_flipped_bytes_and_snap_lengths(capture, tmp_path):
     assert_survives(write_takes(tmp_path / "damaged.pcap", link_type, takes))
 
 
-@pytest.mark.parametrize("folder", sorted(path for path in TESTDATA.iterdir() if path.is_dir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder",
+    sorted(path for path in TESTDATA.iterdir() if path.is_dir()),
+    ids=lambda path: path.name,
+)
 def test_every_snap_length_and_every_format(folder, tmp_path):
     for capture in sorted(folder.glob("*.pcap*"))[:2]:
         link_type, frames = read_pcap(capture, 40)

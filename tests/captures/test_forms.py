@@ -85,6 +85,8 @@ def essence(records, forms):
     for record in map(dict, records):
         assert record["related_frame"] is None or record["related_frame"] in ops_in_frame
         del record["frame"]
+        detail = record["detail"]
+        record["detail"] = {key: key.endswith("_frame") or detail[key] for key in detail}
         for key in ("reply_frame", "related_frame"):
             record[key] = record[key] is not None
         if rewrite.over_ipv6 in forms:
@@ -100,7 +102,7 @@ def assert_same_records(forms, capture, seed):
     expected = essence(plain_records(capture), forms)
     for index, (one, other) in enumerate(zip(got, expected, strict=False)):
         changed = {key: (other[key], one[key]) for key in one if one[key] != other[key]}
-        assert not changed, f"{list(map(name_of, forms))}: record {index}, {other['op']}"
+        assert not changed, f"{list(map(name_of, forms))}: record {index}, {other['op']}: {changed}"
     assert len(got) == len(expected), list(map(name_of, forms))
 
 

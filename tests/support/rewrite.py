@@ -139,7 +139,9 @@ def parse_frame(time, data):
         return frame
     seq, ack, offset, flags = struct.unpack_from(">IIBB", inner, 4)
     size = (offset >> 4) * 4
-    return replace(frame, seq=seq, ack=ack, flags=flags, options=inner[20:size], payload=inner[size:])
+    return replace(
+        frame, seq=seq, ack=ack, flags=flags, options=inner[20:size], payload=inner[size:]
+    )
 
 
 @functools.cache
@@ -350,7 +352,9 @@ class Saving:
                 one_more = self.entry(frames[-1][0] + SECOND, frames[-1][1])
                 data += one_more[: random.randrange(1, len(one_more))]
             odd = random.choice(["měření {} (kopie).txt", "{}", "{}.pcap.gz", "a b'{}.PCAPNG.1"])
-            paths.append(folder / (odd if self.odd_name else "part{}.pcap").format(len(frames) - start))
+            paths.append(
+                folder / (odd if self.odd_name else "part{}.pcap").format(len(frames) - start)
+            )
             paths[-1].write_bytes(gzip.compress(data, 1) if self.gzipped else data)
         random.shuffle(paths)
         return paths
