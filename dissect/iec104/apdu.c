@@ -137,8 +137,9 @@ bool pt_iec104_object(const Iec104Asdu *asdu, size_t index, Iec104Object *out)
 bool pt_iec104_is_select(const Iec104Asdu *asdu)
 {
     int8_t offset = asdu->type->select_offset;
-    return offset >= 0 && (size_t)offset < asdu->elements.size &&
-           asdu->elements.data[offset] & 0x80;
+    /* Some stations terminate an execute with a copy of its select. */
+    return asdu->cause != IEC104_TERMINATION && offset >= 0 &&
+           (size_t)offset < asdu->elements.size && asdu->elements.data[offset] & 0x80;
 }
 
 bool pt_iec104_is_request(const Iec104Asdu *asdu)

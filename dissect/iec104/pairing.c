@@ -46,6 +46,11 @@ static PtAccess access_of(const Iec104Asdu *asdu, PtRole from)
         (asdu->cause < IEC104_ACTIVATION || asdu->cause > IEC104_TERMINATION) &&
         !pt_iec104_is_mirrored(asdu))
         return PT_READ;
+    /* Some stations acknowledge a read before they answer it, which says no more than an S-frame.
+     */
+    if (asdu->type_id == IEC104_C_RD_NA_1 && asdu->cause == IEC104_ACTIVATION_CON &&
+        !asdu->is_negative)
+        return PT_SESSION;
     /* Values that are sent to the device change what it knows. */
     if (group == IEC104_MONITOR)
         return from == PT_CLIENT ? PT_WRITE : PT_READ;

@@ -25,7 +25,7 @@ typedef struct Planner {
 
 void pt_iec104_count(Iec104Tally *tally, const Iec104Asdu *asdu)
 {
-    tally->all++;
+    tally->all += asdu->type_id != IEC104_C_RD_NA_1;
     tally->file_steps += asdu->type->group == IEC104_FILE && asdu->type_id != IEC104_F_SG_NA_1;
 }
 
@@ -159,7 +159,7 @@ static void plan_record(Planner *planner, Connection *connection, const PtRecord
         pt_part_omit(planner->part, record, "they are malformed or cut short");
     } else if (is_ours) {
         plan_request(planner, connection, record, &asdu);
-    } else if (expect_data(planner, connection, record, &asdu)) {
+    } else if (record->access != PT_SESSION && expect_data(planner, connection, record, &asdu)) {
         pt_iec104_count(&connection->tally, &asdu);
     } else {
         pt_part_omit(planner->part, record, NULL);

@@ -284,7 +284,7 @@ static int64_t wait_for_link(Connection *connection, const Iec104PlanStep *step,
     if (!connection->act || now < deadline)
         return connection->act ? deadline : NEVER;
     pt_part_fail(player->part, "%s did not confirm %s in %s", player->part->endpoint->text,
-                 pt_iec104_function_name(connection->act),
+                 pt_iec104_function_name((uint8_t)connection->act),
                  PT_DURATION_TEXT(player->part->timeout_ns));
     player->is_playing = false;
     return 0;

@@ -81,8 +81,8 @@ void pt_iec104_station_ask(Iec104Station *station, Iec104Function act)
         send_s_frame(station);
         station->transfer = STOPPING;
     }
-    send_function(station, act);
-    station->act = act;
+    send_function(station, (uint8_t)act);
+    station->act = (uint8_t)act;
     station->confirm_by = pt_now() + pt_iec104_parameters.t1_ns;
     set_timer(station);
 }

@@ -129,6 +129,14 @@ def test_termination_belongs_to_the_accepted_command(tmp_path):
     assert stray["related_frame"] is None
 
 
+def test_termination_that_copies_the_select(tmp_path):
+    talk = Talk()
+    talk.confirmed(command(state=SELECT | 1))
+    execute = talk.confirmed(command())
+    talk.report(command(state=SELECT | 1, cause=TERM))
+    assert dissect(talk.write(tmp_path))[-1]["related_frame"] == execute
+
+
 @pytest.mark.parametrize("handshake", [True, False])
 @pytest.mark.parametrize("first", ["startdt", "testfr", "data", "command"])
 @pytest.mark.parametrize("listening_port", [2404, 50000])
