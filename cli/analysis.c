@@ -1,13 +1,10 @@
 #include "cli/analysis.h"
+#include "cli/display_filter.h"
 #include "cli/output.h"
 #include "cli/signals.h"
 #include "cli/terminal.h"
 
 #include <inttypes.h>
-
-/* Sets `options.selection.matches` and `display_filter`, and may replace `paths`. */
-bool display_filter_open(Analysis *analysis, GError **error) __attribute__((weak));
-void display_filter_close(Analysis *analysis) __attribute__((weak));
 
 static bool report_progress(double fraction)
 {
@@ -23,8 +20,6 @@ Analysis *analysis_open(Invocation *invocation, char *const *paths, GError **err
     analysis->options = invocation->run_options;
     for (char *const *path = paths; *path; path++)
         g_ptr_array_add(invocation->inputs, g_strdup(*path));
-    if (invocation->display_filter && !display_filter_open)
-        return pt_fail(error, "-Y is not supported yet"), NULL;
     if (invocation->display_filter && !display_filter_open(analysis, error))
         return NULL;
 
@@ -49,7 +44,7 @@ static void explain_empty_result(const PtRun *run)
     g_autofree char *message = NULL;
     if (counts.frames == 0) {
         message = g_strdup("the capture holds no frames");
-    } else if (counts.records == 0) {
+    } else if (counts.records == 0 && !counts.is_snapped) {
         g_autofree char *census = pt_run_census(run);
         message = g_strdup_printf(
             "nothing was decoded. The capture's %" PRIu64 " frames are: %s.\n"
@@ -58,7 +53,7 @@ static void explain_empty_result(const PtRun *run)
             "  If its traffic is missing, capture on a mirror port: a switch shows each port "
             "only its own.",
             counts.frames, census);
-    } else if (counts.selected_records == 0) {
+    } else if (counts.records > 0 && counts.selected_records == 0) {
         message = g_strdup_printf("none of the capture's %" PRIu64 " records is selected; "
                                   "'plctrace stats' without filters lists its devices",
                                   counts.records);

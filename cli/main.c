@@ -1,4 +1,5 @@
 #include "cli/command.h"
+#include "cli/plugin_loader.h"
 #include "cli/signals.h"
 #include "cli/terminal.h"
 #include "dissect/util/text_file.h"
@@ -6,12 +7,8 @@
 #include <locale.h>
 #include <stdio.h>
 
-#define OPTIONAL __attribute__((weak))
-extern const Command dissect_command, stats_command;
-extern const Command values_command OPTIONAL, show_command OPTIONAL, check_command OPTIONAL,
-    diff_command OPTIONAL, plot_command OPTIONAL, report_command OPTIONAL, replay_command OPTIONAL,
-    serve_command OPTIONAL, plugins_command OPTIONAL;
-void load_plugins(void) OPTIONAL;
+extern const Command dissect_command, stats_command, values_command, show_command, check_command,
+    diff_command, plot_command, report_command, replay_command, serve_command, plugins_command;
 
 static const Command *const commands[] = {
     &dissect_command, &values_command, &show_command,    &stats_command,
@@ -26,8 +23,7 @@ static void print_usage(FILE *stream)
           "Dobot traffic.\n\nCommands:\n",
           stream);
     for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
-        if (commands[i])
-            fprintf(stream, "  %-9s %s\n", commands[i]->name, commands[i]->summary);
+        fprintf(stream, "  %-9s %s\n", commands[i]->name, commands[i]->summary);
     }
     fputs("\n'plctrace COMMAND --help' has each command's options and examples.\n"
           "Exit status: 0 fine; 1 an error finding or a difference; 2 the job could not be done.\n",
@@ -37,7 +33,7 @@ static void print_usage(FILE *stream)
 static const Command *find_command(const char *name)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
-        if (commands[i] && strcmp(commands[i]->name, name) == 0)
+        if (strcmp(commands[i]->name, name) == 0)
             return commands[i];
     }
     return NULL;
@@ -48,8 +44,7 @@ static int run_command(const Command *command, char **arguments)
     g_autoptr(GError) error = NULL;
     Invocation invocation;
     int status = EXIT_TROUBLE;
-    if (load_plugins)
-        load_plugins();
+    load_plugins();
     if (invocation_parse(&invocation, command, arguments, &error))
         status = command->run(&invocation, &error);
     if (error)

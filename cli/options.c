@@ -6,7 +6,7 @@
 #include <plctrace/text.h>
 
 static struct {
-    char *format, *output, *device, *client, *since, *until, *frames;
+    char *format, *output, *device, *client, *station, *since, *until, *frames;
     char *bpf, *display_filter, *reply_timeout;
     char **protos, **decode_as, **profiles, **limits;
 } given;
@@ -24,6 +24,7 @@ static const GOptionEntry capture_options[] = {
     MANY("proto", protos, "LIST", "Keep these protocols, such as modbus,cip"),
     ONE("device", 0, device, "ADDR", "Keep this device"),
     ONE("client", 0, client, "ADDR", "Keep this client"),
+    ONE("station", 0, station, "N", "Keep this Modbus unit or IEC 104 common address"),
     ONE("since", 0, since, "T", "Keep from a duration after the first frame, or an RFC 3339 time"),
     ONE("until", 0, until, "T", "Keep up to such a time"),
     ONE("frames", 0, frames, "A-B", "Keep the records that start in these frames"),
@@ -127,9 +128,19 @@ static bool parse_address(const char *text, PtAddress *address, GError **error)
                    text);
 }
 
+static bool parse_station(PtSelection *selection, GError **error)
+{
+    guint64 station;
+    if (!g_ascii_string_to_unsigned(given.station, 10, 0, INT32_MAX, &station, NULL))
+        return pt_fail(error, "--station needs a number, not '%s'", given.station);
+    selection->has_station = true;
+    selection->station = (int32_t)station;
+    return true;
+}
+
 static bool parse_selection(PtSelection *selection, GError **error)
 {
-    return parse_protos(selection, error) &&
+    return parse_protos(selection, error) && (!given.station || parse_station(selection, error)) &&
            parse_address(given.device, &selection->device, error) &&
            parse_address(given.client, &selection->client, error) &&
            (!given.since || pt_moment_parse(given.since, &selection->since, error)) &&

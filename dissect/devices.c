@@ -128,6 +128,11 @@ const PtDevice *pt_device_link(PtRun *run, const PtAddress *mac, const PtAddress
 
     if (by_mac) {
         pt_queue_release(&by_mac->hold);
+        /* The address that it has left is free for another device. */
+        PtAddress left = pt_host_of(&by_mac->public.address);
+        if (left.family != PT_MAC && !pt_same_host(&left, &host) &&
+            g_hash_table_lookup(devices->by_address, &left) == by_mac)
+            g_hash_table_remove(devices->by_address, &left);
         /* Its records so far follow it to the new address, whoever else has had that. */
         if (!device || device == by_mac || by_mac->public.address.family == PT_MAC)
             name_by(by_mac, &host);

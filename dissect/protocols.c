@@ -1,9 +1,7 @@
 #include "dissect/protocols.h"
 
-#define OPTIONAL __attribute__((weak))
-extern const PtProtocol pt_modbus, pt_modbus_rtu, pt_modbus_ascii;
-extern const PtProtocol pt_enip OPTIONAL, pt_cip_io OPTIONAL, pt_rpscada OPTIONAL,
-    pt_iec104 OPTIONAL, pt_profinet_rpc OPTIONAL, pt_profinet OPTIONAL, pt_dobot OPTIONAL;
+extern const PtProtocol pt_modbus, pt_modbus_rtu, pt_modbus_ascii, pt_enip, pt_cip_io, pt_rpscada,
+    pt_iec104, pt_profinet_rpc, pt_profinet, pt_dobot;
 
 static const PtProtocol *const built_in[] = {
     &pt_modbus,       &pt_enip,     &pt_cip_io, &pt_rpscada,      &pt_iec104,
@@ -15,10 +13,7 @@ static GArray *registry(void)
     static GArray *protocols;
     if (!protocols) {
         protocols = g_array_new(true, true, sizeof(const PtProtocol *));
-        for (size_t i = 0; i < G_N_ELEMENTS(built_in); i++) {
-            if (built_in[i])
-                g_array_append_val(protocols, built_in[i]);
-        }
+        g_array_append_vals(protocols, built_in, G_N_ELEMENTS(built_in));
     }
     return protocols;
 }

@@ -22,6 +22,21 @@ static PtEntry *entry_at(PtList *link)
     return PT_OWNER(link, PtEntry, in_queue);
 }
 
+/* Late entries come in runs, as a hole's segments do, so the search starts at the one before. */
+static PtList *place_for(PtQueue *queue, PtEntry *late)
+{
+    PtList *end = &queue->entries;
+    PtList *place = queue->latest_late ? &queue->latest_late->in_queue : end->previous;
+    if (late->frame == 0)
+        return end;
+    while (place->next != end && entry_at(place->next)->frame <= late->frame)
+        place = place->next;
+    while (place != end && entry_at(place)->frame > late->frame)
+        place = place->previous;
+    queue->latest_late = late;
+    return place;
+}
+
 PtEntry *pt_entry_new(PtRun *run, PtEntryState state, uint64_t frame)
 {
     PtQueue *queue = &run->queue;
@@ -37,10 +52,9 @@ PtEntry *pt_entry_new(PtRun *run, PtEntryState state, uint64_t frame)
     entry->forked = false;
     entry->inline_used = 0;
 
-    PtList *place = queue->entries.previous;
-    while (place != &queue->entries && entry_at(place)->frame > frame)
-        place = place->previous;
-    pt_list_insert_after(place, &entry->in_queue);
+    PtList *last = queue->entries.previous;
+    bool is_last = last == &queue->entries || entry_at(last)->frame <= frame;
+    pt_list_insert_after(G_LIKELY(is_last) ? last : place_for(queue, entry), &entry->in_queue);
     queue->bytes += sizeof *entry;
     return entry;
 }
@@ -56,6 +70,10 @@ void pt_entry_free(PtEntry *entry)
     }
     queue->bytes -= sizeof *entry + entry->heap_size;
     entry->heap_size = 0;
+    if (G_UNLIKELY(queue->latest_late == entry)) {
+        PtList *before = entry->in_queue.previous;
+        queue->latest_late = before == &queue->entries ? NULL : entry_at(before);
+    }
     pt_list_remove(&entry->in_queue);
     entry->owner = queue->spare;
     queue->spare = entry;

@@ -13,7 +13,7 @@ typedef struct PtEntry PtEntry;
 
 typedef struct PtQueue {
     PtList entries;
-    PtEntry *spare;
+    PtEntry *spare, *latest_late;
     size_t bytes;
     int64_t next_deadline; /* of the first entry that waits, or earlier */
     GPtrArray *pendings;

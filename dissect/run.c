@@ -49,7 +49,9 @@ static void advance_clock(PtRun *run, const PtFrame *frame)
     PtStamp *now = &run->now;
     int64_t time = CLAMP(frame->time_ns, 0, LATEST_TIME);
     int64_t correction = now->steady_ns - now->time_ns;
-    int64_t step_back = now->time_ns - time;
+    /* Interfaces are written in bursts, so another link type may start at an earlier time. */
+    int64_t step_back = frame->link_type == run->link_type ? now->time_ns - time : 0;
+    run->link_type = frame->link_type;
 
     now->first_frame = now->frame = ++run->counts.frames;
     if (G_UNLIKELY(step_back > CLOCK_TOLERANCE)) {
@@ -206,6 +208,7 @@ void pt_run_warn_one_way(PtRun *run)
 
 void pt_run_warn_snap_length(PtRun *run)
 {
+    run->counts.is_snapped = true;
     pt_warn(run,
             "frames are cut short by the snap length (frame %" PRIu64
             " is the first), so messages are truncated or lost: capture with tcpdump -s 0",

@@ -35,6 +35,7 @@ typedef struct PtCounts {
     uint64_t duplicates; /* retransmitted or mirrored */
     uint64_t malformed;
     uint64_t records, selected_records;
+    bool is_snapped; /* the user has been warned of the snap length */
 } PtCounts;
 
 /* What the options point to must outlive the run. */

@@ -19,6 +19,7 @@ struct PtRun {
 
     PtStamp start, now, last_selected;
     const PtFrame *frame;
+    int link_type; /* of the latest frame */
     PtCounts counts;
     bool found_malformed; /* in the bytes that a protocol is being handed */
     bool finishing;

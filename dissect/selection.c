@@ -60,8 +60,8 @@ bool pt_device_matches(const PtDevice *device, const PtAddress *wanted)
 
 bool pt_selection_is_empty(const PtSelection *s)
 {
-    return !s->protos && !s->device.family && !s->client.family && !s->since.kind &&
-           !s->until.kind && !s->first_frame && !s->last_frame && !s->matches;
+    return !s->protos && !s->has_station && !s->device.family && !s->client.family &&
+           !s->since.kind && !s->until.kind && !s->first_frame && !s->last_frame && !s->matches;
 }
 
 /* Negative when `at` is before the moment. */
@@ -86,6 +86,13 @@ static bool selects_proto(const PtSelection *selection, const char *proto)
            (proto && g_strv_contains((const char *const *)selection->protos, proto));
 }
 
+/* A session's own messages belong to every station on it. */
+static bool selects_station(const PtSelection *selection, const PtRecord *record)
+{
+    return !selection->has_station || record->station == selection->station ||
+           (record->station == PT_NO_STATION && record->access == PT_SESSION);
+}
+
 static bool selects_peers(const PtSelection *selection, const PtDevice *device,
                           const PtAddress *client, const PtAddress *server)
 {
@@ -104,7 +111,7 @@ static bool filter_matches(const PtSelection *selection, const PtStamp *at, cons
 bool pt_selects_record(const PtSelection *selection, const PtStamp *start, const PtRecord *record)
 {
     return pt_selects_time(selection, start, &record->at) &&
-           selects_proto(selection, record->proto) &&
+           selects_proto(selection, record->proto) && selects_station(selection, record) &&
            selects_peers(selection, record->device, &record->client, &record->server) &&
            (filter_matches(selection, &record->at, &record->client, &record->server) ||
             filter_matches(selection, &record->reply_at, &record->client, &record->server));

@@ -13,6 +13,8 @@ typedef struct PtMoment {
 typedef struct PtSelection {
     char **protos;
     PtAddress device, client; /* a port of 0 stands for any */
+    bool has_station;
+    int32_t station;
     PtMoment since, until;
     uint64_t first_frame, last_frame;
     /* Whether a display filter matched any frame of the record or notice that spans these. */

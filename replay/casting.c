@@ -22,6 +22,7 @@ static PtCast *new_cast(PtStage *stage, const PtDevice *device, const PtDriver *
     cast->records = g_ptr_array_new();
     cast->unselected = g_ptr_array_new();
     cast->omitted = g_hash_table_new(NULL, NULL);
+    cast->own_frames = g_hash_table_new(NULL, NULL);
     cast->peers = g_hash_table_new_full(pt_address_hash, pt_address_key_equal, g_free, NULL);
     g_ptr_array_add(stage->casts, cast);
     return cast;
@@ -33,6 +34,7 @@ void pt_cast_free(void *data)
     g_ptr_array_unref(cast->records);
     g_ptr_array_unref(cast->unselected);
     g_hash_table_unref(cast->omitted);
+    g_hash_table_unref(cast->own_frames);
     g_hash_table_unref(cast->peers);
     g_free(cast);
 }

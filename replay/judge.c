@@ -28,6 +28,16 @@ static PtCast *cast_of_live(const PtStage *stage, const PtRecord *live)
     return at_host;
 }
 
+static bool is_judged(const PtCast *cast, const PtRecord *live)
+{
+    const PtStage *stage = cast->stage;
+    uint64_t frame = live->at.frame;
+    /* What leaves the device safe after an early end was never in the capture. */
+    bool is_clean_up = (stage->interrupted || stage->failure) && frame > stage->last_frame;
+    return !is_clean_up && frame > cast->last_unjudged_frame &&
+           !g_hash_table_contains(cast->own_frames, GSIZE_TO_POINTER((size_t)frame));
+}
+
 static void add_pair(GArray *pairs, PtDevicePair pair)
 {
     for (size_t i = 0; i < pairs->len; i++) {
@@ -79,8 +89,7 @@ void pt_stage_judge(PtStage *stage, GPtrArray *live_records, const PtRules *rule
     for (size_t i = 0; i < live_records->len; i++) {
         PtRecord *live = live_records->pdata[i];
         PtCast *cast = cast_of_live(stage, live);
-        /* What leaves the device safe after an early end was never in the capture. */
-        if (!cast || ((stage->interrupted || stage->failure) && live->at.frame > stage->last_frame))
+        if (!cast || !is_judged(cast, live))
             continue;
         add_pair(pairs, (PtDevicePair){cast->part.device, live->device});
         g_ptr_array_add(seen, live);

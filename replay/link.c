@@ -274,6 +274,15 @@ void pt_link_send(PtLink *link, PtBytes bytes)
     pt_link_send_to(link, pt_link_peer(link), bytes);
 }
 
+void pt_link_send_own(PtLink *link, PtBytes bytes)
+{
+    const PtRecorder *recorder = link->cast->stage->recorder;
+    uint64_t frame = pt_recorder_frames(recorder);
+    pt_link_send(link, bytes);
+    while (frame++ < pt_recorder_frames(recorder))
+        g_hash_table_add(link->cast->own_frames, GSIZE_TO_POINTER((size_t)frame));
+}
+
 void pt_link_close(PtLink *link)
 {
     if (!link || link->is_closing)

@@ -18,6 +18,12 @@ void pt_part_omit(PtPart *part, const PtRecord *record, const char *why)
         pt_stage_count_omission(cast->stage, why);
 }
 
+void pt_part_start_verdict(PtPart *part)
+{
+    PtCast *cast = pt_cast_of(part);
+    cast->last_unjudged_frame = pt_recorder_frames(cast->stage->recorder);
+}
+
 void pt_part_done(PtPart *part)
 {
     pt_cast_of(part)->is_busy = false;

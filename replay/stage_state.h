@@ -17,6 +17,8 @@ typedef struct PtCast {
     GHashTable *peers; /* the servers' addresses on its links, as the recording has them */
     bool is_busy;
     size_t live_requests;
+    uint64_t last_unjudged_frame;
+    GHashTable *own_frames; /* the numbers of the recording's frames that the driver added */
 } PtCast;
 
 struct PtStage {

@@ -190,6 +190,18 @@ static void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu
     pt_record_await(record, pt_flow_pending(flow), key_of(flow, adu));
 }
 
+/* Less than a header may be any piece of any message, so it is paired with nothing. */
+static void take_headless(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+{
+    PtRecord *record = new_record(flow, message, adu);
+    record->kind = PT_EXCHANGE;
+    record->silence = PT_SILENCE_CAPTURE_GAP;
+    pt_record_malformed(record);
+    if (message->from == PT_SERVER)
+        pt_record_orphan(record);
+    pt_record_done(record);
+}
+
 /* On a serial port the computer may be either end, or a listener, so direction proves nothing. */
 static PtRole serial_role(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
@@ -209,6 +221,10 @@ void pt_modbus_message(PtFlow *flow, const PtMessage *message)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(pt_flow_protocol(flow), message->bytes, &adu);
+    if (G_UNLIKELY(adu.unit == PT_NO_STATION)) {
+        take_headless(flow, message, &adu);
+        return;
+    }
     PtMessage turned;
     if (message->transport == PT_SERIAL) {
         PtRole role = serial_role(flow, message, &adu);

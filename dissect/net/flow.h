@@ -10,6 +10,7 @@
 #include "dissect/queue.h"
 
 typedef struct PtBacklog PtBacklog;
+typedef struct PtEarly PtEarly;
 typedef struct PtFlowTable PtFlowTable;
 typedef struct PtHole PtHole;
 
@@ -27,6 +28,7 @@ typedef struct PtSequence {
     uint32_t skipped_from, skipped_to; /* the latest gap, which late segments may still fall into */
     bool known, ack_known, saw_syn, saw_fin;
     PtHole *hole;
+    PtEarly *opening; /* see pt_sequence_join() */
     /* To recognise Nagle's algorithm waiting for a delayed ACK. */
     int64_t last_data_ns, late_ack_ns;
 } PtSequence;

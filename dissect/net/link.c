@@ -2,11 +2,10 @@
 #include "dissect/net/census.h"
 #include "dissect/net/mirror.h"
 #include "dissect/net/packet.h"
+#include "dissect/net/usb.h"
 #include "dissect/run_state.h"
 
 #include <pcap/dlt.h>
-
-void pt_usb_input(PtRun *run, const PtFrame *frame) __attribute__((weak));
 
 enum {
     LINUX_802_2 = 0x0004,
@@ -172,8 +171,7 @@ void pt_link_input(PtRun *run, const PtFrame *frame)
     case DLT_USB_LINUX:
     case DLT_USB_LINUX_MMAPPED:
     case DLT_USBPCAP:
-        if (pt_usb_input)
-            pt_usb_input(run, frame);
+        pt_usb_input(run, frame);
         pt_census_count(run, PT_CENSUS_USB, 0);
         break;
     default:

@@ -2,13 +2,13 @@
 #include "dissect/run_state.h"
 
 /* A segment that came before its turn. */
-typedef struct Early {
+struct PtEarly {
     GList in_hole;
     uint32_t seq;
     PtStamp at;
     PtChunk chunk;
     uint8_t bytes[];
-} Early;
+};
 
 struct PtHole {
     PtFlow *flow;
@@ -21,6 +21,28 @@ struct PtHole {
 static uint32_t span_of(const PtChunk *chunk)
 {
     return (uint32_t)(chunk->bytes.size + chunk->missing);
+}
+
+static size_t size_of(const PtEarly *early)
+{
+    return sizeof *early + early->chunk.bytes.size;
+}
+
+static PtEarly *new_early(PtRun *run, uint32_t seq, const PtChunk *chunk)
+{
+    PtEarly *early = g_malloc(sizeof *early + chunk->bytes.size);
+    *early = (PtEarly){.in_hole.data = early, .seq = seq, .at = *chunk->at, .chunk = *chunk};
+    early->chunk.bytes.data = memcpy(early->bytes, chunk->bytes.data, chunk->bytes.size);
+    early->chunk.at = &early->at;
+    run->buffered_bytes += size_of(early);
+    return early;
+}
+
+static void free_early(PtRun *run, PtEarly *early)
+{
+    if (early)
+        run->buffered_bytes -= size_of(early);
+    g_free(early);
 }
 
 static void drop_front(PtChunk *chunk, size_t size)
@@ -90,7 +112,7 @@ static void drain(PtFlow *flow, unsigned side, Skip skip)
 {
     PtSequence *sequence = &flow->sides[side].sequence;
     PtHole *hole = sequence->hole;
-    Early *early;
+    PtEarly *early;
     while ((early = g_queue_peek_head(&hole->segments))) {
         if (pt_ahead(early->seq, sequence->next) > 0) {
             if (skip == SKIP_NONE ||
@@ -99,11 +121,9 @@ static void drain(PtFlow *flow, unsigned side, Skip skip)
             skip_to(flow, side, early->seq, &early->at);
         }
         g_queue_pop_head_link(&hole->segments);
-        size_t size = sizeof *early + early->chunk.bytes.size;
-        hole->bytes -= size;
-        flow->run->buffered_bytes -= size;
+        hole->bytes -= size_of(early);
         take(flow, side, early->seq, early->chunk);
-        g_free(early);
+        free_early(flow->run, early);
     }
     pt_queue_release(&hole->hold);
     g_clear_pointer(&sequence->hole, g_free);
@@ -125,18 +145,12 @@ static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk 
         hole->side = side;
         hole->hold = pt_queue_hold(run, chunk->at, INT64_MAX, give_up_on, hole);
     }
-    size_t size = sizeof(Early) + chunk->bytes.size;
-    Early *early = g_malloc(size);
-    *early = (Early){.in_hole.data = early, .seq = seq, .at = *chunk->at, .chunk = *chunk};
-    early->chunk.bytes.data = memcpy(early->bytes, chunk->bytes.data, chunk->bytes.size);
-    early->chunk.at = &early->at;
-
+    PtEarly *early = new_early(run, seq, chunk);
     GList *before = hole->segments.tail;
-    while (before && pt_ahead(((Early *)before->data)->seq, seq) > 0)
+    while (before && pt_ahead(((PtEarly *)before->data)->seq, seq) > 0)
         before = before->prev;
     g_queue_insert_after_link(&hole->segments, before, &early->in_hole);
-    hole->bytes += size;
-    run->buffered_bytes += size;
+    hole->bytes += size_of(early);
 
     bool over_total = run->buffered_bytes > pt_limit(PT_LIMIT_BUFFERED_BYTES);
     if (over_total || hole->bytes > pt_limit(PT_LIMIT_STREAM_BYTES)) {
@@ -146,9 +160,54 @@ static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk 
     }
 }
 
+static bool has_found_no_message(const PtFlow *flow, unsigned side)
+{
+    return !flow->protocol || (flow->protocol->measure && flow->sides[side].framing.hunting);
+}
+
+static void start_at(PtSequence *sequence, uint32_t seq)
+{
+    sequence->known = true;
+    sequence->first = sequence->next = sequence->skipped_to = seq;
+    sequence->skipped_from = seq - PT_LARGEST_PLAIN_WINDOW;
+}
+
+void pt_sequence_join(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    start_at(sequence, seq);
+    take(flow, side, seq, chunk);
+    if (has_found_no_message(flow, side) &&
+        flow->run->buffered_bytes < pt_limit(PT_LIMIT_BUFFERED_BYTES) / 2)
+        sequence->opening = new_early(flow->run, seq, &chunk);
+}
+
+/* Starts over if the second segment turns out to lie just before the first. */
+static bool precedes_opening(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
+{
+    PtSequence *sequence = &flow->sides[side].sequence;
+    PtEarly *opening = g_steal_pointer(&sequence->opening);
+    bool precedes = seq + span_of(&chunk) == opening->seq;
+    if (precedes)
+        pt_detect_conclude(flow);
+    precedes = precedes && has_found_no_message(flow, side);
+    if (precedes) {
+        opening->chunk.at = chunk.at;
+        opening->chunk.frames *= !flow->sides[side].framing.partial; /* else it is counted */
+        pt_framing_reset(flow, side);
+        start_at(sequence, seq);
+        take(flow, side, seq, chunk);
+        take(flow, side, opening->seq, opening->chunk);
+    }
+    free_early(flow->run, opening);
+    return precedes;
+}
+
 void pt_sequence_input(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
 {
     PtSequence *sequence = &flow->sides[side].sequence;
+    if (G_UNLIKELY(sequence->opening) && precedes_opening(flow, side, seq, chunk))
+        return;
     if (G_UNLIKELY(pt_ahead(seq, sequence->next) > 0)) {
         bool peer_has_it = sequence->ack_known && pt_ahead(sequence->acknowledged, seq) >= 0;
         bool unwanted = !flow->protocol && flow->tries_left == 0;
@@ -174,11 +233,13 @@ void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side)
 void pt_tcp_flush(PtFlow *flow)
 {
     /* Requests before their replies. */
-    unsigned client_side = !flow->server_side;
-    if (flow->sides[client_side].sequence.hole)
-        drain(flow, client_side, SKIP_ALL);
-    if (flow->sides[!client_side].sequence.hole)
-        drain(flow, !client_side, SKIP_ALL);
+    const unsigned sides[] = {!flow->server_side, flow->server_side};
+    for (size_t i = 0; i < G_N_ELEMENTS(sides); i++) {
+        PtSequence *sequence = &flow->sides[sides[i]].sequence;
+        free_early(flow->run, g_steal_pointer(&sequence->opening));
+        if (sequence->hole)
+            drain(flow, sides[i], SKIP_ALL);
+    }
 }
 
 bool pt_tcp_lacks_bytes(const PtFlow *flow, unsigned side)

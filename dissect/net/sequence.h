@@ -10,6 +10,10 @@ static inline int32_t pt_ahead(uint32_t a, uint32_t b)
     return (int32_t)(a - b);
 }
 
+enum { PT_LARGEST_PLAIN_WINDOW = 65535 };
+
+/* Takes a side's first segment where the capture lacks its SYN. It may have overtaken another. */
+void pt_sequence_join(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk);
 void pt_sequence_input(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk);
 /* The peer has what lies before its ACK, so holes there are the capture's and will stay. */
 void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side);

@@ -4,7 +4,7 @@
 #include "dissect/run_state.h"
 
 enum { FIN = 0x01, SYN = 0x02, RST = 0x04, ACK = 0x10 };
-enum { HEADER_SIZE = 20, LARGEST_PLAIN_WINDOW = 65535, LARGEST_WINDOW = 1 << 24 };
+enum { HEADER_SIZE = 20, LARGEST_WINDOW = 1 << 24 };
 
 /* Linux delays an ACK by 40 ms and Windows by 200 ms; held data follows the ACK at once. */
 #define SHORTEST_ACK_DELAY (30 * PT_MILLISECOND)
@@ -108,9 +108,10 @@ static bool starts_anew(const PtFlow *flow, unsigned side, const Segment *segmen
     uint32_t behind = sequence->next - segment->seq;
     uint32_t carried = MIN(sequence->next - sequence->first, LARGEST_WINDOW);
     if (sequence->saw_fin && flow->age == PT_FLOW_CLOSED)
-        return behind > carried && (uint32_t)-behind > LARGEST_PLAIN_WINDOW;
-    return pt_ahead(sequence->next, segment->seq) > 0 && behind > carried + LARGEST_PLAIN_WINDOW &&
-           sequence->skipped_to - segment->seq > LARGEST_PLAIN_WINDOW;
+        return behind > carried && (uint32_t)-behind > PT_LARGEST_PLAIN_WINDOW;
+    return pt_ahead(sequence->next, segment->seq) > 0 &&
+           behind > carried + PT_LARGEST_PLAIN_WINDOW &&
+           sequence->skipped_to - segment->seq > PT_LARGEST_PLAIN_WINDOW;
 }
 
 static void take_syn(PtFlow *flow, unsigned side, Segment *segment)
@@ -127,13 +128,6 @@ static void take_syn(PtFlow *flow, unsigned side, Segment *segment)
     sequence->saw_syn = true;
     flow->opener_side = (int)(segment->flags & ACK ? !side : side);
     flow->saw_start = !flow->protocol || flow->saw_start;
-}
-
-static void join_in_mid_stream(PtSequence *sequence, uint32_t seq)
-{
-    sequence->known = true;
-    sequence->first = sequence->next = sequence->skipped_to = seq;
-    sequence->skipped_from = seq - LARGEST_PLAIN_WINDOW;
 }
 
 static void take_ack(PtFlow *flow, unsigned side, const Segment *segment)
@@ -166,10 +160,11 @@ static void take_data(PtFlow *flow, unsigned side, const Segment *segment, const
     sequence->late_ack_ns = 0;
     sequence->last_data_ns = now->steady_ns;
 
-    if (G_UNLIKELY(!sequence->known))
-        join_in_mid_stream(sequence, segment->seq);
-    pt_sequence_input(flow, side, segment->seq,
-                      (PtChunk){packet->payload, packet->missing, packet->frames, now});
+    PtChunk chunk = {packet->payload, packet->missing, packet->frames, now};
+    if (G_LIKELY(sequence->known))
+        pt_sequence_input(flow, side, segment->seq, chunk);
+    else
+        pt_sequence_join(flow, side, segment->seq, chunk);
     if (G_UNLIKELY(stall > 0))
         pt_tcp_notice(flow, PT_NAGLE_STALL, side, now, stall);
 }

@@ -89,6 +89,8 @@ PT_API PtEffect pt_usual_effect(const PtRecord *record);
 /* In `plan`: the record will not be played, so the verdict does not expect it. `why` is static
  * and completes "N records are left out: ..."; NULL says nothing. */
 PT_API void pt_part_omit(PtPart *part, const PtRecord *record, const char *why);
+/* What has crossed the part's links so far was preparation: it is recorded, but not judged. */
+PT_API void pt_part_start_verdict(PtPart *part);
 PT_API void pt_part_done(PtPart *part);
 /*
  * Ends the whole replay, by way of every driver's `stop`. If the target was ever reached this is
@@ -177,6 +179,8 @@ PT_API void pt_link_set_data(PtLink *link, void *data);
 PT_API const PtAddress *pt_link_local(const PtLink *link);
 PT_API const PtAddress *pt_link_peer(const PtLink *link);
 PT_API void pt_link_send(PtLink *link, PtBytes bytes);
+/* For a request that the driver adds to the capture's: it is recorded, but not judged. */
+PT_API void pt_link_send_own(PtLink *link, PtBytes bytes);
 /* On a link that is not UDP, `to` is ignored: so a server can answer `from` on any transport. */
 PT_API void pt_link_send_to(PtLink *link, const PtAddress *to, PtBytes bytes);
 /* What was sent is still delivered. No callback follows. Takes NULL too. */

@@ -40,6 +40,19 @@ static void break_unreachable(PtLink *link, int cause)
     pt_link_break(link, "%s", why);
 }
 
+/* With --map, several devices may all send to one fixed port of ours, whose socket is shared. */
+static PtLink *link_at(const PtStage *stage, const PtLinkKind *kind, const PtAddress *local,
+                       const PtAddress *peer)
+{
+    for (GList *each = stage->links.head; each; each = each->next) {
+        PtLink *link = each->data;
+        if (link->kind == kind && link->is_open && pt_address_equal(pt_link_local(link), local) &&
+            (!peer || may_talk_to(link, peer)))
+            return link;
+    }
+    return NULL;
+}
+
 static bool receive_one(PtLink *link)
 {
     static uint8_t buffer[LARGEST_DATAGRAM];
@@ -53,9 +66,10 @@ static bool receive_one(PtLink *link)
     }
     PtBytes bytes = {buffer, (size_t)size};
     PtAddress from = pt_from_socket_address(&source.storage);
-    const PtLinkHandler *handler = link->handler;
-    if (size == 0 || !may_talk_to(link, &from) ||
-        (handler->wants && !handler->wants(link->data, bytes)))
+    if (!may_talk_to(link, &from))
+        link = link_at(link->cast->stage, link->kind, pt_link_local(link), &from);
+    const PtLinkHandler *handler = link ? link->handler : NULL;
+    if (size == 0 || !handler || (handler->wants && !handler->wants(link->data, bytes)))
         return true;
     PtAddress to = own_end(link, &from);
     link->cast->stage->reached_target = true;
@@ -109,6 +123,19 @@ static bool join(int descriptor, const PtPart *part, const PtAddress *group)
                0;
 }
 
+static int open_socket(const PtPart *part, const PtAddress *local)
+{
+    PtSocketAddress at = pt_to_socket_address(local);
+    int descriptor = socket(at.storage.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (descriptor < 0 || ((!pt_address_is_group(local) || join(descriptor, part, local)) &&
+                           bind(descriptor, (struct sockaddr *)&at.storage, at.size) == 0))
+        return descriptor;
+    int cause = errno;
+    close(descriptor);
+    errno = cause;
+    return -1;
+}
+
 PtLink *pt_link_udp(PtPart *part, const PtAddress *local, const PtLinkHandler *handler, void *data,
                     GError **error)
 {
@@ -117,13 +144,11 @@ PtLink *pt_link_udp(PtPart *part, const PtAddress *local, const PtLinkHandler *h
         pt_fail(error, "cannot reach %s: this computer has no route to it", part->endpoint->text);
         return NULL;
     }
-    PtSocketAddress at = pt_to_socket_address(local);
-    int descriptor = socket(at.storage.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (descriptor < 0 || (pt_address_is_group(local) && !join(descriptor, part, local)) ||
-        bind(descriptor, (struct sockaddr *)&at.storage, at.size) != 0) {
+    const PtLink *twin = link_at(pt_cast_of(part)->stage, &kind, local, NULL);
+    bool shares = twin && !part->is_server && !may_talk_to(twin, &pt_cast_of(part)->host);
+    int descriptor = shares ? dup(twin->watch.descriptor) : open_socket(part, local);
+    if (descriptor < 0) {
         pt_fail_to_bind(error, local, "udp", errno);
-        if (descriptor >= 0)
-            close(descriptor);
         return NULL;
     }
     PtLink *link = pt_link_new(part, &kind, descriptor, handler, data);

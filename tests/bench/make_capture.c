@@ -125,7 +125,7 @@ static void say_encapsulated(Plant *plant, unsigned side, uint16_t command)
     plant->out = g_byte_array_new();
     pt_add_le16(plant->out, command);
     pt_add_le16(plant->out, body->len);
-    add_hex(plant->out, "01000000 00000000");
+    add_hex(plant->out, command == 0x65 && side == 0 ? "00000000 00000000" : "01000000 00000000");
     pt_add_le64(plant->out, plant->turn);
     pt_add_le32(plant->out, 0);
     pt_add_bytes(plant->out, pt_built(body));
