@@ -52,7 +52,7 @@ _plctrace() {
     if [[ $word == -* ]]; then
         _plctrace_offer "$options" "$word"
     elif [[ ${COMP_WORDS[1]} == plot ]] && ((COMP_CWORD == 2)); then
-        _plctrace_offer "$(sed -En 's/^  ([a-z-]+)  .*/\1/p' <<<"$help")" "$word"
+        _plctrace_offer "$(sed -En 's/^  ([a-z][a-z-]*)  .*/\1/p' <<<"$help")" "$word"
     fi
 }
 

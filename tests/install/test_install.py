@@ -158,3 +158,7 @@ def test_completion_offers_choices_profiles_and_files(complete):
     assert complete("values", "-f", "") == {"table", "json", "csv", "influx"}
     assert complete("values", "--format", "i") == {"influx"}
     assert complete("values", "--profile", "dob") == {"dobot-cell", "dobot-rig", "dobot-map.csv"}
+
+
+def test_completion_offers_the_kinds_of_figure(complete):
+    assert complete("plot", "") == {"latency", "jitter", "timeline", "values", "sequence", "path"}
