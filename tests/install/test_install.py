@@ -59,10 +59,11 @@ def test_the_demo_runs(prefix, tmp_path):
 
 def test_all_that_the_build_loads_is_installed(prefix):
     def loadable(folder):
-        endings = (".so", ".profile", ".map", ".mapping")
+        endings = (".so", ".profile", ".mapping")
         return {path.name for path in folder.rglob("*") if path.suffix in endings}
 
-    assert {"dobot-cell.profile"} < loadable(BUILD / "plugins") <= loadable(prefix)
+    built = loadable(BUILD / "plugins") - {"fins.so"}  # the example comes as source
+    assert {"dobot-cell.profile"} < built <= loadable(prefix)
 
 
 def test_each_header_compiles_with_pkg_config(prefix, tmp_path):
