@@ -77,8 +77,12 @@ static void want_frames_of(void *data, const PtRecord *record)
 static bool show_frame(void *data, const PtCapture *capture, const PtFrame *frame, uint64_t number)
 {
     Show *show = data;
-    GString *out = g_hash_table_contains(show->wanted, as_key(number)) ? show->output->text : NULL;
-    if (out && show->names_files) {
+    if (!g_hash_table_contains(show->wanted, as_key(number))) {
+        show->bridge->pass_print(show->pass, frame, NULL);
+        return number < show->last_wanted;
+    }
+    GString *out = show->output->text;
+    if (show->names_files) {
         uint64_t in_file;
         const char *path = pt_capture_place(capture, &in_file);
         g_string_append_printf(out, "Frame %" PRIu64 " is frame %" PRIu64 " of ", number, in_file);
@@ -86,7 +90,7 @@ static bool show_frame(void *data, const PtCapture *capture, const PtFrame *fram
         g_string_append_c(out, '\n');
     }
     show->bridge->pass_print(show->pass, frame, out);
-    if (out && number < show->last_wanted)
+    if (number < show->last_wanted)
         g_string_append_c(out, '\n');
     output_drain(show->output);
     return number < show->last_wanted;

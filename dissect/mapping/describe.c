@@ -189,7 +189,7 @@ static void add_points(Describer *describer, const Facts *facts)
 {
     const GArray *rules = describer->mapping->points;
     const Facts *request = &describer->dissected.facts[MESSAGE];
-    g_autofree size_t *partners = g_new0(size_t, rules->len);
+    size_t *partners = g_new0(size_t, rules->len);
     for (size_t i = 0; i <= facts->field_count; i++) {
         const PtTreeField *field = i < facts->field_count ? &facts->fields[i] : NULL;
         for (size_t r = 0; r < rules->len; r++) {
@@ -206,6 +206,7 @@ static void add_points(Describer *describer, const Facts *facts)
             add_points_here(describer, rule, &scope);
         }
     }
+    g_free(partners);
 }
 
 /* Where both messages have a detail, the first one's stands. */

@@ -82,8 +82,8 @@ typedef struct Function {
     const char *name;
     unsigned fewest, most; /* operands; with none it is a variable */
     bool walks;            /* its first operand is a field, all of whose occurrences it visits */
-    Term (*call)(const Expression *call, Scope *scope);
     unsigned variant;
+    Term (*call)(const Expression *call, Scope *scope);
 } Function;
 
 struct Expression {

@@ -109,6 +109,8 @@ static inline Facts facts_of(const Arrival *arrival)
                    .from = arrival->message.from};
 }
 
+/* read.c */
+bool pt_mapping_read_sections(PtMapping *mapping, GError **error);
 /* input.c */
 void pt_mapping_set_callbacks(PtMapping *mapping);
 /* parts.c: calls pt_mapping_record() once a message is whole. */

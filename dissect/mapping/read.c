@@ -1,5 +1,4 @@
 /* Reads a mapping file. Sections are taken in order, so a name must be defined above its use. */
-#include "dissect/bridge/bridge.h"
 #include "dissect/mapping/internal.h"
 
 enum { VERSION = 1 };
@@ -51,19 +50,6 @@ static const Slot point_slots[] = {
     VALUE(PointRule, little_endian), VALUE(PointRule, time),   {0},
 };
 
-#define EACH_KEY(key, section) \
-    for (const PtKey *key = (section)->keys; key < (section)->keys + (section)->key_count; key++)
-
-GHashTable *pt_number_table_new(GDestroyNotify free_value)
-{
-    return g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, free_value);
-}
-
-void pt_number_table_put(GHashTable *table, int64_t number, void *value)
-{
-    g_hash_table_insert(table, g_memdup2(&number, sizeof number), value);
-}
-
 static bool read_slot(PtMapping *mapping, const PtKey *key, const Slot *slots, void *rule,
                       const char *other_keys, GError **error)
 {
@@ -85,8 +71,7 @@ static bool read_slot(PtMapping *mapping, const PtKey *key, const Slot *slots, v
 static bool read_slots(PtMapping *mapping, const PtSection *section, const Slot *slots, void *rule,
                        GError **error)
 {
-    EACH_KEY(key, section)
-    {
+    for (const PtKey *key = section->keys; key < section->keys + section->key_count; key++) {
         if (!read_slot(mapping, key, slots, rule, "", error))
             return false;
     }
@@ -143,8 +128,7 @@ static bool read_definitions(PtMapping *mapping, const PtSection *section, bool 
                              GError **error)
 {
     Vocabulary *words = &mapping->words;
-    EACH_KEY(key, section)
-    {
+    for (const PtKey *key = section->keys; key < section->keys + section->key_count; key++) {
         const Expression *meaning = are_texts ? pt_expression_parse_text(words, key, error)
                                               : pt_expression_parse(words, key, error);
         if (!meaning)
@@ -163,8 +147,7 @@ static bool read_table(PtMapping *mapping, const PtSection *section, GError **er
         return PT_FAIL_IN(error, section, "a table needs a name of its own");
     GHashTable *table = pt_number_table_new(NULL);
     g_hash_table_insert(mapping->words.tables, (char *)section->name, table);
-    EACH_KEY(key, section)
-    {
+    for (const PtKey *key = section->keys; key < section->keys + section->key_count; key++) {
         g_auto(GStrv) codes = g_strsplit_set(key->name, ", \t", -1);
         for (char **code = codes; *code; code++) {
             int64_t number;
@@ -218,8 +201,7 @@ static void clear_message_rule(void *data)
 static bool read_message_keys(PtMapping *mapping, const PtSection *section, MessageRule *rule,
                               GError **error)
 {
-    EACH_KEY(key, section)
-    {
+    for (const PtKey *key = section->keys; key < section->keys + section->key_count; key++) {
         bool is_read =
             pt_same_word(key->name, "memory") && pt_same_word(section->kind, "defaults")
                 ? (mapping->memory = pt_expression_parse(&mapping->words, key, error)) != NULL
@@ -253,8 +235,7 @@ static bool read_point(PtMapping *mapping, const PtSection *section, GError **er
 {
     PointRule rule = {0};
     size_t flags = 0;
-    EACH_KEY(key, section)
-    {
+    for (const PtKey *key = section->keys; key < section->keys + section->key_count; key++) {
         if (!after(key, "quality.")) {
             if (!read_slot(mapping, key, point_slots, &rule, ", quality.NAME", error))
                 return false;
@@ -303,8 +284,9 @@ static bool read_section(PtMapping *mapping, const PtSection *section, MessageRu
                       kind);
 }
 
-static bool read_sections(PtMapping *mapping, GError **error)
+bool pt_mapping_read_sections(PtMapping *mapping, GError **error)
 {
+    g_array_set_clear_func(mapping->messages, clear_message_rule);
     const PtKeyFile *file = mapping->file;
     MessageRule defaults = {.kind = EVENT,
                             .details = g_array_new(false, false, sizeof(Named)),
@@ -318,78 +300,4 @@ static bool read_sections(PtMapping *mapping, GError **error)
                        file->name);
     return ok && (mapping->messages->len > 0 ||
                   pt_fail(error, "%s: a mapping needs a [message] section", file->name));
-}
-
-static PtMapping *mapping_from(PtKeyFile *file, GError **error)
-{
-    if (!file)
-        return NULL;
-    g_autoptr(PtMapping) mapping = g_new0(PtMapping, 1);
-    g_autofree char *base = g_path_get_basename(file->name);
-    mapping->file = file;
-    mapping->name = g_ascii_strdown(base, (gssize)strcspn(base, "."));
-    mapping->protocol.name = mapping->protocol.proto = mapping->protocol.title = mapping->name;
-    mapping->dissector = mapping->name;
-    mapping->messages = g_array_new(false, false, sizeof(MessageRule));
-    g_array_set_clear_func(mapping->messages, clear_message_rule);
-    mapping->points = g_array_new(false, false, sizeof(PointRule));
-    mapping->texts = g_string_chunk_new(4096);
-    mapping->names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    pt_vocabulary_init(&mapping->words);
-    pt_vocabulary_index(&mapping->words, mapping->words.fields, "_ws.malformed");
-    if (!read_sections(mapping, error))
-        return NULL;
-    g_ptr_array_add(mapping->words.fields, NULL);
-    pt_mapping_set_callbacks(mapping);
-    return g_steal_pointer(&mapping);
-}
-
-PtMapping *pt_mapping_read(const char *path, GError **error)
-{
-    return mapping_from(pt_key_file_read(path, error), error);
-}
-
-PtMapping *pt_mapping_parse(const char *path, PtBytes bytes, GError **error)
-{
-    return mapping_from(pt_key_file_parse(path, bytes, error), error);
-}
-
-void pt_mapping_free(PtMapping *mapping)
-{
-    g_array_unref(mapping->messages);
-    g_array_unref(mapping->points);
-    g_string_chunk_free(mapping->texts);
-    g_hash_table_unref(mapping->names);
-    g_clear_error(&mapping->failure);
-    pt_vocabulary_clear(&mapping->words);
-    pt_key_file_free(mapping->file);
-    g_free(mapping->warning);
-    g_free(mapping->name);
-    g_free(mapping);
-}
-
-const PtProtocol *pt_mapping_protocol(const PtMapping *mapping)
-{
-    return &mapping->protocol;
-}
-
-const char *pt_mapping_dissector(const PtProtocol *protocol)
-{
-    return protocol->describe == pt_mapping_describe ? mapping_of(protocol)->dissector : NULL;
-}
-
-bool pt_mapping_wake(PtMapping *mapping, GError **error)
-{
-    if (!mapping->decoder && !mapping->failure) {
-        const char *const *fields = (const char *const *)mapping->words.fields->pdata;
-        mapping->bridge = pt_bridge(&mapping->failure);
-        if (mapping->bridge)
-            mapping->decoder = mapping->bridge->decoder_new(&mapping->protocol, mapping->dissector,
-                                                            fields, &mapping->failure);
-        g_prefix_error(&mapping->failure, "%s%s", mapping->file->name,
-                       mapping->bridge ? ": " : " ");
-    }
-    if (mapping->failure)
-        g_propagate_error(error, g_error_copy(mapping->failure));
-    return mapping->decoder != NULL;
 }

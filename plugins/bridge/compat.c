@@ -197,7 +197,7 @@ PtValue compat_field_value(field_info *field)
         return pt_unsigned(PT_U64, fvalue_get_uinteger64(value));
     if (IS_FT_INT64(type))
         return pt_signed(PT_I64, fvalue_get_sinteger64(value));
-    if (IS_FT_STRING(type) || type == FT_UINT_STRING)
+    if (IS_FT_STRING(type))
         return pt_string(pt_text(fvalue_get_string(value)));
     if (IS_FT_TIME(type))
         return time_value(fvalue_get_time(value), type == FT_ABSOLUTE_TIME);

@@ -1,4 +1,4 @@
-"""The S7comm mapping: public captures against tshark, and frames built by hand."""
+"""The S7comm mapping: public captures against tshark, and frames built here."""
 
 import struct
 
