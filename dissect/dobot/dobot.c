@@ -8,7 +8,7 @@
 enum {
     MOST_KEPT_BACK = 64,
     /* Less than the headers before the payload of a USB network adapter. */
-    LONGEST_BINARY_NOISE = 40,
+    LONGEST_BINARY_NOISE = 24,
 };
 
 typedef struct KeptReply {
@@ -46,7 +46,8 @@ static PtVerdict judge(const PtProbe *probe, PtBytes bytes)
     bool regular = pt_dobot_is_regular(bytes, PT_CLIENT) || pt_dobot_is_regular(bytes, PT_SERVER);
     if (intact && regular)
         return role_of(probe, bytes);
-    return intact || regular ? PT_PLAUSIBLE : PT_NOT_MINE;
+    bool stands_alone = probe->transport == PT_SERIAL || (size_t)size == bytes.size;
+    return intact || (regular && stands_alone) ? PT_PLAUSIBLE : PT_NOT_MINE;
 }
 
 static PtVerdict probe(const PtProbe *probe)

@@ -86,17 +86,13 @@ static PtBytes strip_status(GByteArray *out, const UsbEndpoint *endpoint, PtByte
     return (PtBytes){out->data, out->len};
 }
 
-static void feed(PtRun *run, const UsbTransfer *transfer, uint8_t port, bool is_guess)
+static const PtFlow *feed(PtRun *run, const UsbTransfer *transfer, uint8_t port)
 {
     PtAddress computer = pt_usb_address(transfer->bus, 0);
     PtAddress device = pt_usb_address(transfer->bus, transfer->device);
     device.port = port;
     unsigned side;
     PtFlow *flow = pt_flow_find(run, PT_SERIAL, &computer, &device, &side);
-    /* A drive's data, whose command lies before the capture or goes by another transport. */
-    if (is_guess && !(flow && flow->protocol) &&
-        (transfer->data.size + transfer->missing) % STORAGE_BLOCK_SIZE == 0)
-        return;
     if (!flow)
         flow = pt_flow_open(run, PT_SERIAL, &computer, &device);
 
@@ -106,6 +102,7 @@ static void feed(PtRun *run, const UsbTransfer *transfer, uint8_t port, bool is_
     pt_flow_feed(flow, side, &(PtChunk){transfer->data, transfer->missing, 1, &run->now});
     if (transfer->missing > 0 && flow->protocol)
         pt_run_warn_snap_length(run);
+    return flow;
 }
 
 static void bulk_input(PtRun *run, Usb *usb, UsbDevice *device, UsbTransfer *transfer)
@@ -117,12 +114,16 @@ static void bulk_input(PtRun *run, Usb *usb, UsbDevice *device, UsbTransfer *tra
         return;
 
     UsbEndpoint *endpoint = pt_usb_endpoint(device, transfer->endpoint);
+    /* A drive's data, whose command lies before the capture or goes by another endpoint. */
+    if (kind == USB_UNKNOWN && !chosen && !endpoint->has_protocol &&
+        (transfer->data.size + transfer->missing) % STORAGE_BLOCK_SIZE == 0)
+        return;
     if (transfer->endpoint & USB_IN && kind != USB_SERIAL && transfer->data.size > 0 &&
         (kind == USB_FTDI || seems_ftdi(endpoint, transfer->data)))
         transfer->data = strip_status(usb->without_status, endpoint, transfer->data);
     if (transfer->data.size + transfer->missing > 0)
-        feed(run, transfer, pt_usb_port(device, transfer->endpoint),
-             kind == USB_UNKNOWN && !chosen);
+        endpoint->has_protocol =
+            feed(run, transfer, pt_usb_port(device, transfer->endpoint))->protocol != NULL;
 }
 
 void pt_usb_input(PtRun *run, const PtFrame *frame)

@@ -37,6 +37,7 @@ typedef enum UsbKind {
 typedef struct UsbEndpoint {
     UsbKind kind; /* by its interface's class, or by what it carries */
     bool described, used;
+    bool has_protocol; /* its flow has, so it is a serial port for sure */
     uint8_t port;
     uint16_t packet_size; /* or 0 */
     int8_t ftdi_evidence; /* packets that began with status bytes; negative once one did not */

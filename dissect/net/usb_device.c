@@ -159,7 +159,7 @@ static bool is_storage(UsbDevice *device, UsbEndpoint *endpoint, const UsbTransf
         device->awaits_storage_data = !knows_storage_input(device);
     }
     return endpoint->kind == USB_STORAGE ||
-           (incoming && device->awaits_storage_data && !endpoint->used);
+           (incoming && device->awaits_storage_data && !endpoint->has_protocol);
 }
 
 UsbKind pt_usb_classify(UsbDevice *device, const UsbTransfer *transfer)
