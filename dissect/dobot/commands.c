@@ -203,12 +203,11 @@ bool pt_dobot_is_write(const DobotFrame *frame)
 
 bool pt_dobot_is_queued(const DobotFrame *frame)
 {
-    return frame->control & DOBOT_QUEUED && pt_dobot_is_write(frame) &&
+    return frame->control & DOBOT_QUEUED && !pt_dobot_gets_reading(frame) &&
            frame->id < DOBOT_ID_START_QUEUE;
 }
 
-/* Some programs set the write bit on commands that can only be read, and get the reading. */
-static bool gets_reading(const DobotFrame *frame)
+bool pt_dobot_gets_reading(const DobotFrame *frame)
 {
     const DobotCommand *command = &commands[frame->id];
     return !pt_dobot_is_write(frame) || (command->get && !command->set);
@@ -216,7 +215,8 @@ static bool gets_reading(const DobotFrame *frame)
 
 const char *pt_dobot_op(const DobotFrame *frame)
 {
-    const char *op = gets_reading(frame) ? commands[frame->id].get : commands[frame->id].set;
+    const char *op =
+        pt_dobot_gets_reading(frame) ? commands[frame->id].get : commands[frame->id].set;
     return op ? op : "unknown";
 }
 
@@ -230,9 +230,9 @@ PtAccess pt_dobot_access(const DobotFrame *frame)
 static const uint8_t *layout_of(const DobotFrame *frame, PtRole from, uint8_t scratch[3])
 {
     const DobotCommand *command = &commands[frame->id];
-    if (gets_reading(frame) && from == PT_SERVER)
+    if (pt_dobot_gets_reading(frame) && from == PT_SERVER)
         return command->reading[0] ? command->reading : command->layout;
-    if (!gets_reading(frame) && from == PT_CLIENT)
+    if (!pt_dobot_gets_reading(frame) && from == PT_CLIENT)
         return command->layout;
     scratch[0] = DOBOT_OPTIONAL;
     if (from == PT_CLIENT)

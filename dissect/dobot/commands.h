@@ -7,7 +7,6 @@
 
 /* The commands that code asks for by name. */
 enum {
-    DOBOT_ID_RAIL = 3,
     DOBOT_ID_POSE = 10,
     DOBOT_ID_RESET_POSE = 11,
     DOBOT_ID_RAIL_POSE = 13,
@@ -22,10 +21,13 @@ enum {
     DOBOT_ID_LASER_PATH = 92,
     DOBOT_ID_CIRCLE = 102,
     DOBOT_ID_WAIT = 110,
+    DOBOT_ID_TRIGGER = 120,
     DOBOT_ID_MOTOR = 135,
     DOBOT_ID_MOTOR_DISTANCE = 136,
     DOBOT_ID_COLOUR = 137,
     DOBOT_ID_WIFI_PASSWORD = 152,
+    DOBOT_ID_WIFI_ADDRESS = 153,
+    DOBOT_ID_WIFI_DNS = 156,
     DOBOT_ID_START_QUEUE = 240,
     DOBOT_ID_STOP_QUEUE = 241,
     DOBOT_ID_FORCE_STOP = 242,
@@ -61,6 +63,8 @@ const DobotCommand *pt_dobot_command(uint8_t id);
 bool pt_dobot_is_known(uint8_t id);
 /* By the control byte, and always for a command that can only be written. */
 bool pt_dobot_is_write(const DobotFrame *frame);
+/* Some programs set the write bit on commands that can only be read, and get the reading. */
+bool pt_dobot_gets_reading(const DobotFrame *frame);
 bool pt_dobot_is_queued(const DobotFrame *frame);
 const char *pt_dobot_op(const DobotFrame *frame);
 PtAccess pt_dobot_access(const DobotFrame *frame);

@@ -20,6 +20,7 @@ typedef struct KeptReply {
 typedef struct DobotFlow {
     GPtrArray *kept_back;
     size_t stale[2]; /* by role: the bytes of an unfinished frame that `measure` has seen */
+    bool is_downloading;
 } DobotFlow;
 
 static PtVerdict role_of(const PtProbe *probe, PtBytes bytes)
@@ -175,9 +176,14 @@ static uint64_t topic_of(const DobotFrame *request)
 
 static void take_request(PtFlow *flow, const PtMessage *message, const DobotFrame *frame)
 {
-    if (G_UNLIKELY(((DobotFlow *)pt_flow_state(flow))->kept_back))
+    DobotFlow *state = pt_flow_state(flow);
+    if (G_UNLIKELY(state->kept_back))
         settle(flow);
+    if ((frame->id == DOBOT_ID_START_DOWNLOAD || frame->id == DOBOT_ID_STOP_DOWNLOAD) &&
+        pt_dobot_is_intact(frame))
+        state->is_downloading = frame->id == DOBOT_ID_START_DOWNLOAD;
     PtRecord *record = new_record(flow, message, frame);
+    record->notes[0] = state->is_downloading && pt_dobot_is_queued(frame);
     record->topic = topic_of(frame);
     if (!is_sound(frame, PT_CLIENT))
         pt_record_malformed(record);

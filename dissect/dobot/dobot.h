@@ -22,6 +22,12 @@ static inline bool pt_dobot_has_alarm(PtBytes bitmap, size_t code)
     return code / 8 < bitmap.size && bitmap.data[code / 8] >> code % 8 & 1;
 }
 
+/* Whether the request is part of a program that the arm stores, and does not carry out. */
+static inline bool pt_dobot_is_download(const PtRecord *record)
+{
+    return record->notes[0];
+}
+
 /* discovery.c */
 bool pt_dobot_is_discovery(const PtRecord *record);
 PtVerdict pt_dobot_probe_discovery(const PtProbe *probe);

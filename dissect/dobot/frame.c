@@ -49,6 +49,15 @@ bool pt_dobot_parse(PtBytes bytes, DobotFrame *out)
     return true;
 }
 
+void pt_dobot_add_floats(GByteArray *out, const double *values, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint32_t bits;
+        memcpy(&bits, &(float){(float)values[i]}, sizeof bits);
+        pt_add_le32(out, bits);
+    }
+}
+
 void pt_dobot_build(uint8_t id, uint8_t control, PtBytes parameters, GByteArray *out)
 {
     const uint8_t header[] = {DOBOT_SYNC, DOBOT_SYNC, (uint8_t)(SMALLEST_LENGTH + parameters.size),

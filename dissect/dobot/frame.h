@@ -32,6 +32,7 @@ typedef struct DobotFrame {
 
 /* False unless `bytes` start with a header. */
 bool pt_dobot_parse(PtBytes bytes, DobotFrame *out);
+void pt_dobot_add_floats(GByteArray *out, const double *values, size_t count);
 void pt_dobot_build(uint8_t id, uint8_t control, PtBytes parameters, GByteArray *out);
 
 static inline bool pt_dobot_is_intact(const DobotFrame *frame)

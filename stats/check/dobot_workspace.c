@@ -85,7 +85,7 @@ const GOptionEntry pt_dobot_workspace_options[] = {
 static bool is_between(Quantity quantity, double value, double least, double most,
                        DobotBreach *breach)
 {
-    if (value >= least - ROUNDING && value <= most + ROUNDING)
+    if (switched_off || (value >= least - ROUNDING && value <= most + ROUNDING))
         return true;
     *breach =
         (DobotBreach){limits[quantity].name, limits[quantity].unit, value, least, most, false};
@@ -130,7 +130,7 @@ static double angle_opposite(double side, double a, double b)
     return acos(CLAMP((a * a + b * b - side * side) / (2 * a * b), -1, 1)) / RADIANS;
 }
 
-static void joints_of(const double at[4], double joints[4])
+void pt_dobot_joints_of(const double at[4], double joints[4])
 {
     double radius = hypot(at[X], at[Y]) - TOOL;
     double span = hypot(radius, at[Z]);
@@ -172,7 +172,7 @@ static bool go_by(DobotPlace *place, Quantity first, const double step[4], Dobot
         return could_fit(first, step, breach);
     double end[4];
     if (first == J1)
-        joints_of(place->at, end);
+        pt_dobot_joints_of(place->at, end);
     else
         memcpy(end, place->at, sizeof end);
     for (size_t i = 0; i < 4; i++)
@@ -213,7 +213,7 @@ static bool follow_move(DobotPlace *place, const DobotValues *values, DobotBreac
     if (read_four(values, DOBOT_X, four))
         return go_to(place, four, breach);
     place->known = false;
-    return false;
+    return switched_off;
 }
 
 static bool has_step(const DobotValues *values)
@@ -240,7 +240,7 @@ static bool loses_place(uint8_t id)
 bool pt_dobot_follow(DobotPlace *place, const DobotFrame *request, DobotBreach *breach)
 {
     bool moves = pt_dobot_command(request->id)->effect == DOBOT_MOVES_TO;
-    if (switched_off || !pt_dobot_is_write(request))
+    if (!pt_dobot_is_write(request))
         return true;
     place->known &= !loses_place(request->id);
     if (!moves && request->id != DOBOT_ID_HOME_POSITION)
@@ -251,7 +251,7 @@ bool pt_dobot_follow(DobotPlace *place, const DobotFrame *request, DobotBreach *
     pt_dobot_values(request, PT_CLIENT, &values);
     *breach = (DobotBreach){0};
     if (!moves)
-        return read_four(&values, DOBOT_HOME_X, aside) && is_inside(aside, breach);
+        return read_four(&values, DOBOT_HOME_X, aside) ? is_inside(aside, breach) : switched_off;
     bool fits = follow_move(place, &values, breach) && rail_fits(&values, breach) &&
                 (!read_four(&values, DOBOT_VIA_X, aside) || is_inside(aside, breach));
     /* A circle ends where it began, and an arm that is sent too far stops on its way. */

@@ -24,6 +24,8 @@ bool pt_dobot_follow(DobotPlace *place, const DobotFrame *request, DobotBreach *
 bool pt_dobot_is_relative(const DobotFrame *request);
 /* Takes the place from the values of a pose, if that is what they are. */
 void pt_dobot_take_pose(DobotPlace *place, const DobotValues *values);
+/* The angles at which an arm with the usual tool is at this place. */
+void pt_dobot_joints_of(const double at[4], double joints[4]);
 /* What is wrong with the move, as the end of a sentence that starts with its name. */
 char *pt_dobot_breach_text(const DobotBreach *breach);
 
