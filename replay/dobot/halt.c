@@ -22,6 +22,7 @@ static bool is_set(const DobotValues *values, DobotParameterId id)
 static void note(DobotHalt *halt, unsigned flag, bool is_on)
 {
     halt->going = is_on ? halt->going | flag : halt->going & ~flag;
+    halt->ever |= halt->going;
 }
 
 void pt_dobot_halt_watch(DobotHalt *halt, const DobotFrame *request)
@@ -77,6 +78,6 @@ void pt_dobot_halt(DobotHalt *halt, bool ended_early)
         halt->going = 0;
     else if (ended_early)
         halt->going |= DOBOT_HALT_MOTION | DOBOT_HALT_QUEUE | DOBOT_HALT_MOTOR_0 |
-                       DOBOT_HALT_MOTOR_1 | DOBOT_HALT_LASER;
+                       DOBOT_HALT_MOTOR_1 | DOBOT_HALT_LASER | halt->ever;
     send_next(halt);
 }

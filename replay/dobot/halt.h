@@ -18,6 +18,7 @@ typedef struct DobotHalt {
     PtPart *part;
     DobotLine *line;
     unsigned going;  /* the flags of what is on */
+    unsigned ever;   /* and of what has been: the command that ends it may still be queued */
     unsigned so_far; /* of the tries to stop things */
 } DobotHalt;
 

@@ -52,12 +52,13 @@ bool pt_dobot_step_is_queued(const DobotStep *step)
 static bool *find_repeated(const PtPart *part)
 {
     bool *repeated = g_new0(bool, part->record_count);
-    for (size_t i = part->record_count; i-- > 1;) {
-        const PtRecord *earlier = part->records[i - 1];
-        const PtRecord *later = part->records[i];
-        repeated[i - 1] = earlier->status == PT_UNANSWERED &&
-                          (later->reply_at.frame || repeated[i]) &&
-                          pt_bytes_equal(earlier->message, later->message);
+    const PtRecord *answered = NULL;
+    for (size_t i = part->record_count; i-- > 0;) {
+        const PtRecord *record = part->records[i];
+        repeated[i] = answered && record->status == PT_UNANSWERED &&
+                      pt_bytes_equal(record->message, answered->message);
+        if (record->reply_at.frame)
+            answered = record;
     }
     return repeated;
 }

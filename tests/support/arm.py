@@ -148,11 +148,11 @@ class Arm:
                 yield f"udp:127.0.0.1:{port.getsockname()[1]}"
 
 
-def udp_capture(path, transfers, arm=WIFI):
+def udp_capture(path, transfers, arm=WIFI, **options):
     capture = Capture()
     for side, data, *after in transfers:
         capture.udp(*((HOST, arm) if side == 0 else (arm, HOST)), data, *after)
-    return capture.write(path)
+    return capture.write(path, **options)
 
 
 PICK_AND_PLACE = [
