@@ -276,6 +276,7 @@ static void advance(void *data)
 
 static bool round_fits(const GArray *script, DobotPlace *place, unsigned round, GError **error)
 {
+    bool has_moved = false;
     for (size_t i = 0; i < script->len; i++) {
         const DobotStep *step = &g_array_index(script, DobotStep, i);
         DobotFrame request = pt_dobot_step_frame(step);
@@ -284,7 +285,10 @@ static bool round_fits(const GArray *script, DobotPlace *place, unsigned round, 
         if (request.id == DOBOT_ID_POSE && !place->known && round == 0 &&
             pt_dobot_exchange(step->record, &recorded))
             pt_dobot_take_pose(place, &recorded.answered);
-        if (pt_dobot_follow(place, &request, &breach))
+        has_moved |= pt_dobot_command(request.id)->effect == DOBOT_MOVES_TO;
+        /* A round starts with the arm at rest, so clearing the queue then cuts no move short. */
+        if ((request.id == DOBOT_ID_CLEAR_QUEUE && !has_moved) ||
+            pt_dobot_follow(place, &request, &breach))
             continue;
         g_autofree char *text = pt_dobot_breach_text(&breach);
         return pt_fail(error,

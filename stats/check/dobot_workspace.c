@@ -193,7 +193,7 @@ static bool go_to_or_by(DobotPlace *place, const double values[4], DobotBreach *
 static bool read_four(const DobotValues *values, DobotParameterId first, double out[4])
 {
     const DobotValue *found = NULL;
-    for (size_t i = 0; i < 4 && (found = pt_dobot_find(values, first + i)); i++)
+    for (unsigned i = 0; i < 4 && (found = pt_dobot_find(values, first + i)); i++)
         out[i] = found->value.f;
     return pt_dobot_find(values, first + 2) != NULL;
 }
