@@ -91,7 +91,7 @@ def test_it_acts_on_whole_readings_that_differ_from_the_last(tmp_path):
         (["--allow-writes"], "several arms"),
         (["--client", "192.0.2.30"], "--allow-writes"),
         (["--allow-writes", "--client", "192.0.2.30", "--workspace", "l=0..600"], "l is 670 mm"),
-        (["--allow-writes", "--frames", "1-12"], "nobody reads an operation"),
+        (["--allow-writes", "--frames", "1-9"], "nobody reads an operation"),
     ],
 )
 def test_refusals_come_before_the_first_byte(options, words):

@@ -170,7 +170,7 @@ def test_only_cartesian_targets_are_named_x(tmp_path):
     requests += [frame(91, QUEUED, bytes([mode]) + floats(1, 2, 3) + b"\0") for mode in (0, 1)]
     records = dissect(udp_capture(tmp_path / "udp", Arm().talk(requests)))
     assert [record["points"][1]["name"] for record in records] == (
-        "x x x j1 j1 j1 dj1 dx dx x_or_dx coordinate_1 dx x".split()
+        ["x", "x", "x", "j1", "j1", "j1", "dj1", "dx", "dx", "x_or_dx", "coordinate_1", "dx", "x"]
     )
     assert [record["points"][1].get("unit") for record in records[2:4]] == ["mm", "°"]
 

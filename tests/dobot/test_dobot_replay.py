@@ -265,7 +265,8 @@ def test_a_changed_pose_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "target, words", [("/nonexistent/tty", "cannot open"), ("tcp:127.0.0.1:1", "serial port or UDP")]
+    "target, words",
+    [("/nonexistent/tty", "cannot open"), ("tcp:127.0.0.1:1", "serial port or UDP")],
 )
 def test_a_wrong_target_is_explained(target, words):
     done = run("replay", captures("dobot")[0], "--target", target, "--allow-writes", status=2)
