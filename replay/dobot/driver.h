@@ -39,13 +39,13 @@ void *pt_dobot_plan(PtPart *part, GError **error);
 /* Refuses a script that leaves the workspace. */
 void *pt_dobot_player_new(PtPart *part, GArray *script, GError **error);
 const GArray *pt_dobot_player_script(const void *player);
-void pt_dobot_play(void *player);
-void pt_dobot_stop(void *player);
-void pt_dobot_free_player(void *player);
+void pt_dobot_play(void *data);
+void pt_dobot_stop(void *data);
+void pt_dobot_free_player(void *data);
 
 /* server.c */
 
 void *pt_dobot_serve(PtPart *part, GError **error);
-void pt_dobot_free_server(void *server);
+void pt_dobot_free_server(void *data);
 
 #endif

@@ -104,7 +104,7 @@ static void on_pose(void *data, const DobotFrame *reply)
     DobotValues pose = {.count = 0};
     if (reply)
         pt_dobot_values(reply, PT_SERVER, &pose);
-    if (!pt_dobot_find(&pose, DOBOT_R)) {
+    if (!reply || !pt_dobot_find(&pose, DOBOT_R)) {
         fail_unanswered(player, pt_dobot_command(DOBOT_ID_POSE)->get);
         return;
     }

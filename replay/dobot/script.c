@@ -48,15 +48,16 @@ bool pt_dobot_step_is_queued(const DobotStep *step)
     return pt_dobot_is_queued(&frame) && (step->is_own || !pt_dobot_is_download(step->record));
 }
 
-/* Marks the unanswered requests that the host repeated until one was answered. */
-static bool *find_repeated(const PtPart *part)
+/* The unanswered requests that the host repeated until one was answered. */
+static GHashTable *find_repeated(const PtPart *part)
 {
-    bool *repeated = g_new0(bool, part->record_count);
+    GHashTable *repeated = g_hash_table_new(NULL, NULL);
     const PtRecord *answered = NULL;
     for (size_t i = part->record_count; i-- > 0;) {
         const PtRecord *record = part->records[i];
-        repeated[i] = answered && record->status == PT_UNANSWERED &&
-                      pt_bytes_equal(record->message, answered->message);
+        if (answered && record->status == PT_UNANSWERED &&
+            pt_bytes_equal(record->message, answered->message))
+            g_hash_table_add(repeated, (void *)record);
         if (record->reply_at.frame)
             answered = record;
     }
@@ -82,7 +83,7 @@ static void add_network_setting(PtPart *part, GArray *script, const PtRecord *re
 
 static bool add_records(PtPart *part, GArray *script, GError **error)
 {
-    g_autofree bool *repeated = find_repeated(part);
+    g_autoptr(GHashTable) repeated = find_repeated(part);
     for (size_t i = 0; i < part->record_count; i++) {
         const PtRecord *record = part->records[i];
         DobotFrame request;
@@ -96,7 +97,7 @@ static bool add_records(PtPart *part, GArray *script, GError **error)
                            record->op, record->at.frame);
         else if (!pt_dobot_is_intact(&request))
             pt_part_omit(part, record, "their requests are damaged, and an arm ignores those");
-        else if (repeated[i])
+        else if (g_hash_table_contains(repeated, record))
             pt_part_omit(part, record, "they got no reply and were repeated; each is sent once");
         else if (record->access == PT_WRITE && request.id >= DOBOT_ID_WIFI_ADDRESS &&
                  request.id <= DOBOT_ID_WIFI_DNS)
