@@ -362,7 +362,7 @@ static void compare_presence(const Series *series, Item *const good[2])
 void pt_diff_compare_changes(Diff *diff, const Stream *stream)
 {
     size_t count = 1 + stream->label_count;
-    g_autofree Series *all = g_new(Series, count);
+    Series *all = g_new(Series, count);
     for (size_t i = 0; i < count; i++)
         all[i] = (Series){.diff = diff, .stream = stream};
     Item *good[2];
@@ -380,4 +380,5 @@ void pt_diff_compare_changes(Diff *diff, const Stream *stream)
         g_clear_pointer(&series->spells[OLD], g_array_unref);
         g_clear_pointer(&series->spells[NEW], g_array_unref);
     }
+    g_free(all);
 }

@@ -189,8 +189,8 @@ static void read_content(Reader *reader, PtDescriber *describer)
 /* In order, since a profile's meaning for a point can depend on earlier records. */
 static void read_items(Reader reader, void (*read)(Reader *reader, PtDescriber *describer))
 {
-    g_autoptr(GString) path = reader.path = g_string_new(NULL);
-    g_autoptr(GArray) cells = reader.cells = g_array_new(false, false, sizeof(Cell));
+    reader.path = g_string_new(NULL);
+    reader.cells = g_array_new(false, false, sizeof(Cell));
     for (int side = OLD; side <= NEW; side++) {
         g_autoptr(PtDescriber) describer = pt_describer_new(reader.diff->options->profile);
         for (size_t i = 0; i < reader.diff->sides[side].count; i++) {
@@ -198,6 +198,8 @@ static void read_items(Reader reader, void (*read)(Reader *reader, PtDescriber *
             read(&reader, describer);
         }
     }
+    g_string_free(reader.path, true);
+    g_array_unref(reader.cells);
 }
 
 void pt_diff_hash_items(Diff *diff)

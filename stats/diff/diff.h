@@ -22,6 +22,7 @@ typedef struct PtDiffOptions {
      * unanswered is then never put down to the end of the capture. 0: work it out.
      */
     unsigned replay_passes;
+    bool cut_short; /* the replay's last pass broke off, so what it never came to is not missing */
 } PtDiffOptions;
 
 typedef struct PtDiffCounts {

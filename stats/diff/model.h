@@ -109,10 +109,14 @@ static inline Item *item_at(const Stream *stream, int side, size_t index)
     return stream->items[side]->pdata[index % stream->items[side]->len];
 }
 
-/* The old side counts once for each pass. */
+/* The old side counts once for each pass, as far as the new side came. */
 static inline size_t item_count(const Diff *diff, const Stream *stream, int side)
 {
-    return stream->items[side]->len * (side == OLD ? diff->passes : 1);
+    size_t new_count = stream->items[NEW]->len;
+    if (side == NEW)
+        return new_count;
+    size_t old_count = stream->items[OLD]->len * diff->passes;
+    return diff->options->cut_short && new_count > 0 ? MIN(old_count, new_count) : old_count;
 }
 
 /* Each of these counts, whereas a poll may come any number of times. */

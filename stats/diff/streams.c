@@ -33,7 +33,7 @@ static bool is_uncertain(const Diff *diff, int side, const PtRecord *record)
 {
     if (record->status != PT_UNANSWERED)
         return record->status == PT_TRUNCATED;
-    bool we_waited = side == NEW && diff->options->replay_passes > 0;
+    bool we_waited = side == NEW && diff->options->replay_passes > 0 && !diff->options->cut_short;
     return !we_waited && record->silence > PT_SILENCE_CLOSED;
 }
 

@@ -18,7 +18,8 @@ void pt_report_unmatched(PtFindings *findings, const PtUserRule *rule, const cha
     pt_finding_int(finding, "line", rule->section->line);
 }
 
-/* `*` is any text, and letter case does not count. The text ends after `size` bytes. */
+/* `*` is any text, `?` any byte, and letter case does not count. The text ends after `size` bytes.
+ */
 static bool glob_matches(const char *pattern, const char *text, size_t size)
 {
     const char *end = text + size;
@@ -28,7 +29,7 @@ static bool glob_matches(const char *pattern, const char *text, size_t size)
         if (*pattern == '*') {
             after_star = ++pattern;
             retry = text;
-        } else if (*pattern == *text || g_ascii_tolower(*pattern) == g_ascii_tolower(*text)) {
+        } else if (*pattern == '?' || g_ascii_tolower(*pattern) == g_ascii_tolower(*text)) {
             pattern++, text++;
         } else if (after_star) {
             pattern = after_star;

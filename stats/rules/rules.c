@@ -1,4 +1,5 @@
 /* Reads a rules file. */
+#include "dissect/point_patterns.h"
 #include "stats/rules/model.h"
 
 #include <math.h>
@@ -7,32 +8,21 @@ enum { NEWEST_VERSION = 1 };
 
 #define SCOPE_KEYS "device", "proto", "op", "station", "from"
 
-/* Commas inside brackets belong to a tag's index. Returns NULL for no key. */
-static char **split_list(const PtKey *key)
+static char **split_list(const char *text)
 {
-    if (!key)
-        return NULL;
-    GPtrArray *items = g_ptr_array_new();
-    const char *start = key->value;
-    unsigned depth = 0;
-    for (const char *at = start; start; at++) {
-        depth += *at == '[';
-        depth -= *at == ']' && depth > 0;
-        if (*at && (*at != ',' || depth > 0))
-            continue;
-        g_autofree char *item = g_strndup(start, (size_t)(at - start));
-        const char *trimmed = pt_trim(item);
-        if (*trimmed)
-            g_ptr_array_add(items, g_strdup(trimmed));
-        start = *at ? at + 1 : NULL;
+    g_autoptr(GPtrArray) pieces = pt_point_patterns((char *[]){(char *)text, NULL});
+    char **items = g_new0(char *, pieces->len + 1);
+    for (size_t i = 0, count = 0; i < pieces->len; i++) {
+        const char *item = pt_trim(pieces->pdata[i]);
+        if (*item)
+            items[count++] = g_strdup(item);
     }
-    g_ptr_array_add(items, NULL);
-    return (char **)g_ptr_array_free(items, false);
+    return items;
 }
 
 static bool read_list(const PtKey *key, char ***items, GError **error)
 {
-    *items = split_list(key);
+    *items = key ? split_list(key->value) : NULL;
     return !key || **items || PT_FAIL_IN(error, key, "%s has no value", key->name);
 }
 
@@ -183,7 +173,7 @@ static bool read_condition(const PtKey *key, PtCondition *condition, GError **er
     g_autofree char *points = g_strndup(text->str, sign ? (size_t)(sign - text->str) : 0);
     g_autofree char *word = g_strdup(operand);
     condition->text = key->value;
-    condition->points = split_list(&(PtKey){.value = points});
+    condition->points = split_list(points);
     condition->word = g_strdup(pt_trim(word));
     bool takes_operand = condition->relation < PT_CHANGES;
     if (!*condition->points || takes_operand != (*condition->word != '\0'))
