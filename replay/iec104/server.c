@@ -6,6 +6,8 @@
 #include "replay/iec104/station.h"
 
 #define NEVER INT64_MAX
+/* Some clients, such as c104 2.2, miss an answer that comes before they have begun to wait. */
+#define QUICKEST_ANSWER (500 * PT_MICROSECOND)
 
 enum { MOST_UNSENT = 65536 };
 
@@ -63,7 +65,8 @@ static void queue_answer(void *data, GByteArray *asdu, int64_t delay_ns)
 {
     Client *client = data;
     Unsent *unsent = g_new(Unsent, 1);
-    *unsent = (Unsent){client->asked_at + pt_part_scaled(client->server->part, delay_ns), asdu};
+    int64_t delay = MAX(pt_part_scaled(client->server->part, delay_ns), QUICKEST_ANSWER);
+    *unsent = (Unsent){client->asked_at + delay, asdu};
     GList *before = client->answers.tail;
     while (before && ((Unsent *)before->data)->due > unsent->due)
         before = before->prev;

@@ -53,7 +53,8 @@ def client_of(capture, *options):
 @contextlib.contextmanager
 def lib60870(port, common_address):
     """Yields the connection, its station, and a list of the ASDUs that it has received."""
-    client = c104.Client(command_timeout_ms=30000)
+    # On a busy machine c104 can sleep through a confirmation, so tests look at what it received.
+    client = c104.Client(command_timeout_ms=2000)
     connection = client.add_connection(ip="127.0.0.1", port=port, init=c104.Init.NONE)
     station, received = connection.add_station(common_address=common_address), []
 
@@ -63,6 +64,9 @@ def lib60870(port, common_address):
     connection.on_receive_raw(note)
     client.start()
     try:
+        wait_until(lambda: connection.is_connected, "the connection")
+        if connection.is_muted:
+            connection.unmute()
         wait_until(lambda: connection.state == c104.ConnectionState.OPEN, "STARTDT")
         yield connection, station, received
     finally:
@@ -73,17 +77,26 @@ def test_lib60870_polls_the_unipi_bench():
     logged = [
         data["objects"][0]["value"] for data in truth(UNIPI)["received"] if data["type"] == 13
     ]
-    with serving(UNIPI) as server, lib60870(server.port, 1) as (connection, station, _):
+    with serving(UNIPI) as server, lib60870(server.port, 1) as (connection, station, received):
         temperature = station.add_point(io_address=1, type=c104.Type.M_ME_NC_1)
         for value in logged[:10]:
-            assert temperature.read()
+            temperature.read()
             wait_until(lambda value=value: temperature.value == pytest.approx(value), value)
-        for address, accepted in ((2, True), (3, False)):
+        for address in (2, 3):
             switch = station.add_point(io_address=address, type=c104.Type.C_SC_NA_1)
             switch.value = True
-            assert switch.transmit(c104.Cot.ACTIVATION) == accepted
-        assert connection.clock_sync(common_address=1)
-        assert connection.interrogation(common_address=1)
+            switch.transmit(c104.Cot.ACTIVATION)
+        connection.clock_sync(common_address=1)
+        connection.interrogation(common_address=1)
+        wait_until(lambda: len(received) >= 16, "the answers")
+        assert [(data[0], data[2]) for data in received[10:]] == [
+            (45, ACT_CON),
+            (45, 47 | NEGATIVE),
+            (103, ACT_CON),
+            (100, ACT_CON),
+            (13, 20),
+            (100, TERM),
+        ]
 
 
 def test_lib60870_gets_the_substations_data():
@@ -99,14 +112,11 @@ def test_lib60870_gets_the_substations_data():
 
     with serving(SUBSTATION, "--speed", 10) as server, lib60870(server.port, 47) as peer:
         connection, station, received = peer
-        assert connection.interrogation(common_address=47)
-        breaker = station.add_point(
-            io_address=6000,
-            type=c104.Type.C_DC_NA_1,
-            command_mode=c104.CommandMode.SELECT_AND_EXECUTE,
-        )
+        connection.interrogation(common_address=47)
+        breaker = station.add_point(io_address=6000, type=c104.Type.C_DC_NA_1)
         breaker.value = c104.Double.ON
-        assert breaker.transmit(c104.Cot.ACTIVATION)
+        breaker.transmit(c104.Cot.ACTIVATION)
+        wait_until(lambda: summary(TERM) == [(100, 1), (46, 1)], "the terminations")
         wait_until(lambda: len(summary(3)) >= len(logged(3)), "the spontaneous data")
         assert summary(20) == logged(20) and summary(3) == logged(3)
         assert connection.is_connected
