@@ -67,6 +67,25 @@ void pt_cip_describe_identity(PtCursor *in, PtDescription *out)
     pt_detail_end(out);
 }
 
+/* A device's own address differs from one bench to the next, so it is no part of the content. */
+static bool describe_interface(PtBytes data, PtDescription *out)
+{
+    static const char *const keys[] = {"ip_address", "network_mask", "gateway", "name_server",
+                                       "name_server_2"};
+    PtCursor in = pt_cursor(data);
+    if (data.size < 4 * G_N_ELEMENTS(keys))
+        return false;
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
+        const uint8_t *bytes = pt_take(&in, 4).data;
+        pt_detail_text(
+            out, keys[i],
+            pt_description_printf(out, "%u.%u.%u.%u", bytes[3], bytes[2], bytes[1], bytes[0]));
+        pt_detail_content(out);
+    }
+    pt_detail(out, "domain_name", pt_string(pt_take(&in, pt_le16(&in))));
+    return true;
+}
+
 void pt_cip_describe_attribute(const CipExchange *exchange, PtDescription *out)
 {
     const CipRequest *request = &exchange->request;
@@ -82,6 +101,9 @@ void pt_cip_describe_attribute(const CipExchange *exchange, PtDescription *out)
         if (pt_ok(&in))
             return;
     }
+    if (!request->target.is_symbolic && request->target.class_id == CIP_TCP_IP_INTERFACE &&
+        request->target.attribute == CIP_INTERFACE_CONFIGURATION && describe_interface(data, out))
+        return;
     pt_detail_content(out);
     add_attribute(out, out->subject, access,
                   known_attribute(&request->target, request->target.attribute), data);

@@ -1,5 +1,7 @@
 #include "dissect/enip/broadcast.h"
 
+#define SHORTEST_PATIENCE (50 * PT_MILLISECOND)
+
 static void *make_pending(PtRun *run)
 {
     return pt_pending_new(run);
@@ -42,9 +44,10 @@ void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message,
     PtPending *pending = pt_shared(run, &open_questions);
     if (!is_broadcast(message))
         key = key_for_host(key, message->destination);
-    /* Whoever asks again has stopped listening for answers to the last time. */
+    /* Whoever asks again after a while has stopped waiting for the last time. */
     PtRecord *earlier = pt_pending_find(pending, key, NULL);
-    if (earlier && pt_same_host(&earlier->server, message->destination))
+    if (earlier && pt_same_host(&earlier->server, message->destination) &&
+        message->at->steady_ns - earlier->at.steady_ns >= SHORTEST_PATIENCE)
         pt_record_give_up(earlier);
     pt_record_await(question, pending, key);
 }

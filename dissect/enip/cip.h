@@ -34,7 +34,7 @@ enum {
     CIP_SYMBOL_OBJECT = 0x6b,
     CIP_TCP_IP_INTERFACE = 0xf5,
     CIP_ETHERNET_LINK = 0xf6,
-    CIP_ASSEMBLY_DATA = 3,
+    CIP_INTERFACE_CONFIGURATION = 5, /* an attribute of the TCP/IP object */
 
     CIP_SUCCESS = 0x00,
     CIP_CONNECTION_FAILURE = 0x01,

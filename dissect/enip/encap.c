@@ -90,7 +90,8 @@ static bool parse_items(EnipMessage *out)
 bool pt_enip_parse(PtBytes bytes, EnipMessage *out)
 {
     PtCursor in = pt_cursor(bytes);
-    *out = (EnipMessage){0};
+    static const EnipMessage blank;
+    *out = blank;
     if (!parse_header(&in, &out->header))
         return false;
     out->data = pt_take(&in, MIN(out->header.length, pt_left(&in)));

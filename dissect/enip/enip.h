@@ -80,7 +80,15 @@ EnipIoData pt_enip_io_data(const PtRecord *record);
 
 typedef struct EnipHeldReply EnipHeldReply;
 
+/* The stream that one direction of a flow had last, which is usually the next one's too. */
+typedef struct EnipStreamCache {
+    struct EnipStream *stream;
+    const uint64_t *changes; /* of the table: the stream is good while they are `seen` */
+    uint64_t seen;
+} EnipStreamCache;
+
 typedef struct EnipFlow {
+    EnipStreamCache requests, replies;
     EnipHeldReply *held;
     uint32_t session, serial;
     bool registered; /* the whole session is in the capture, so far */

@@ -34,6 +34,15 @@ static EnipStream *stream_of(PtRun *run, const PtAddress *source, const PtAddres
     return stream ? stream : pt_enip_stream(run, ENIP_IO, source, destination, id, true);
 }
 
+static EnipStream *stream_on(PtFlow *flow, const PtMessage *message, uint32_t id)
+{
+    EnipStreamCache *cache = (EnipStreamCache *)pt_flow_state(flow) + message->from;
+    PtRun *run = pt_flow_run(flow);
+    if (G_UNLIKELY(!pt_enip_cached_stream(cache, id)))
+        pt_enip_cache_stream(run, cache, stream_of(run, message->source, message->destination, id));
+    return cache->stream;
+}
+
 static void watch(EnipStream *stream, const EnipIoFrame *frame)
 {
     if (!stream->context)
@@ -155,11 +164,11 @@ static void take_frame(PtFlow *flow, const PtMessage *message)
         pt_record_done(record);
         return;
     }
-    EnipStream *stream = stream_of(run, message->source, message->destination, frame.connection_id);
+    EnipStream *stream = stream_on(flow, message, frame.connection_id);
     bool waits = false;
     if (G_UNLIKELY(stream->frames < FRAMES_TO_WATCH)) {
         waits = take_early_frame(flow, message, &frame);
-        stream = stream_of(run, message->source, message->destination, frame.connection_id);
+        stream = stream_on(flow, message, frame.connection_id);
     }
     PtRecord *record = pt_record_new(run, &pt_cip_io, message, PT_CLIENT, stream->device);
     size_t heartbeat_size = stream->flags & ENIP_HAS_COUNT ? CIP_COUNT_SIZE : 0;
@@ -236,6 +245,7 @@ const PtProtocol pt_cip_io = {
     .transports = PT_UDP,
     .ports = {ENIP_IO_PORT},
     .one_device_per_host = true,
+    .state_size = sizeof(EnipStreamCache[2]),
     .probe = probe,
     .message = take_frame,
     .giving_up = giving_up,

@@ -258,8 +258,7 @@ static Answer answer_from(PtFlow *flow, const PtMessage *message, const EnipMess
     answer.key = reply->connected ? reply->count : reply->header.context;
     if (reply->connected) {
         const EnipStream *stream =
-            pt_enip_stream(pt_flow_run(flow), ENIP_REPLIES, message->source, message->destination,
-                           reply->connection_id, false);
+            pt_enip_explicit_stream(flow, ENIP_REPLIES, message, reply->connection_id);
         answer.knows_request_id = stream && stream->knows_peer;
         answer.request_id = stream ? stream->peer_id : 0;
     }
@@ -325,12 +324,16 @@ void pt_enip_take_reply(PtFlow *flow, const PtMessage *message, const EnipMessag
     if (!request && !reply->connected &&
         (reply->header.context == 0 || reply->header.command == ENIP_SEND_UNIT_DATA))
         request = oldest_fitting(&answer);
-    if (!request)
+    if (!request) {
         add_orphans(&answer);
-    else if (reply->connected)
-        pair(&answer, answer.knows_request_id ? request : on_same_connection(&answer, request));
-    else if (G_UNLIKELY(seems_abandoned(&answer, request, newest_fitting(&answer, request))))
-        hold(state, message);
-    else
+    } else if (reply->connected && !answer.knows_request_id) {
+        pair(&answer, on_same_connection(&answer, request));
+    } else if (G_LIKELY(!seems_abandoned(&answer, request, newest_fitting(&answer, request)))) {
         pair(&answer, request);
+    } else {
+        hold(state, message);
+        /* The I/O that follows a Forward Open cannot wait to be told what it is. */
+        if (pt_enip_notes(request)->form == CIP_FORM_OPEN)
+            release_held(flow, false);
+    }
 }

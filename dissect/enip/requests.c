@@ -119,8 +119,7 @@ void pt_enip_take_request(PtFlow *flow, const PtMessage *message, const EnipMess
         taking.notes.flags |= ENIP_WRONG_SESSION;
     if (request->connected) {
         const EnipStream *stream =
-            pt_enip_stream(pt_flow_run(flow), ENIP_REQUESTS, message->source, message->destination,
-                           request->connection_id, false);
+            pt_enip_explicit_stream(flow, ENIP_REQUESTS, message, request->connection_id);
         taking.context = stream ? stream->context : NULL;
         if (!taking.context && state->registered)
             taking.notes.flags |= ENIP_UNKNOWN_CONNECTION;

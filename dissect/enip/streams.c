@@ -5,7 +5,7 @@ enum { STREAMS_PER_CYCLE = 3 };
 
 typedef struct Streams {
     GHashTable *table;
-    uint64_t opened;
+    uint64_t opened, changes;
 } Streams;
 
 static guint hash_key(gconstpointer data)
@@ -79,11 +79,31 @@ EnipStream *pt_enip_stream(PtRun *run, EnipStreamKind kind, const PtAddress *sou
         stream->used_lately = true;
     } else if (make) {
         make_room(run, streams->table);
+        streams->changes++;
         stream = g_new0(EnipStream, 1);
         stream->key = key;
         g_hash_table_add(streams->table, stream);
     }
     return stream;
+}
+
+void pt_enip_cache_stream(PtRun *run, EnipStreamCache *cache, EnipStream *stream)
+{
+    const Streams *streams = pt_shared(run, &shared_streams);
+    *cache = (EnipStreamCache){stream, &streams->changes, streams->changes};
+}
+
+const EnipStream *pt_enip_explicit_stream(PtFlow *flow, EnipStreamKind kind,
+                                          const PtMessage *message, uint32_t id)
+{
+    EnipFlow *state = pt_flow_state(flow);
+    EnipStreamCache *cache = kind == ENIP_REQUESTS ? &state->requests : &state->replies;
+    PtRun *run = pt_flow_run(flow);
+    if (G_UNLIKELY(!pt_enip_cached_stream(cache, id)))
+        pt_enip_cache_stream(
+            run, cache,
+            pt_enip_stream(run, kind, message->source, message->destination, id, false));
+    return cache->stream;
 }
 
 static EnipContext *new_context(PtBytes open, PtBytes packet)

@@ -36,6 +36,19 @@ typedef struct EnipStream {
 /* Making a stream may forget others, so keep no pointer across a call that makes one. */
 EnipStream *pt_enip_stream(PtRun *run, EnipStreamKind kind, const PtAddress *source,
                            const PtAddress *destination, uint32_t id, bool make);
+void pt_enip_cache_stream(PtRun *run, EnipStreamCache *cache, EnipStream *stream);
+
+static inline EnipStream *pt_enip_cached_stream(const EnipStreamCache *cache, uint32_t id)
+{
+    if (!cache->stream || *cache->changes != cache->seen || cache->stream->key.id != id)
+        return NULL;
+    cache->stream->used_lately = true;
+    return cache->stream;
+}
+
+/* The class 3 stream of a message, or NULL. */
+const EnipStream *pt_enip_explicit_stream(PtFlow *flow, EnipStreamKind kind,
+                                          const PtMessage *message, uint32_t id);
 /* Notes the connection of a Forward Open that succeeded, and makes it the record's context. */
 void pt_enip_connection_opened(PtRun *run, PtRecord *record, PtBytes request, PtBytes reply_data);
 /* A new context for a Multiple Service Packet, on `connection` if that is not NULL. */

@@ -56,8 +56,12 @@ static void describe(const PtRecord *record, PtDescription *out)
                       pt_opaque(record->reply.size ? record->reply : record->message));
         return;
     }
+    PtValue hostname = text_of(answer.hostname, out);
+    pt_detail(out, "hostname", hostname);
     pt_detail_content(out);
-    pt_detail(out, "hostname", text_of(answer.hostname, out));
+    pt_detail_object(out, "identity");
+    pt_detail(out, "hostname", hostname);
+    pt_detail_end(out);
     pt_detail_list(out, "tags");
     PtCursor tags = pt_cursor(answer.tags);
     for (PtBytes name; pt_rpscada_next_tag(&tags, &name);)

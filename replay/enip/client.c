@@ -54,7 +54,7 @@ static void end_session(Session *session)
 static void end_if_finished(Session *session)
 {
     if (session->awaited_count == 0 && session->connection_count == 0 &&
-        session->player->next > session->last_step)
+        session->player->next > session->last_step && session->player->phase == PLAYING)
         end_session(session);
 }
 
@@ -143,7 +143,8 @@ static void send_step(Player *player, const Step *step)
     Awaited awaited;
     if (!pt_enip_build(player, step, &awaited))
         return;
-    pt_link_send(step->session->link, pt_built(player->message));
+    (step->record ? pt_link_send : pt_link_send_own)(step->session->link,
+                                                     pt_built(player->message));
     if (awaited.command == ENIP_UNREGISTER_SESSION)
         end_session(step->session);
     if (step->record && step->record->kind == PT_EVENT)

@@ -91,6 +91,8 @@ bool pt_enip_build(Player *player, const Step *step, Awaited *awaited)
         payload.connection_id = connection->live.directions[PT_CLIENT].id;
         payload.count = awaited->count = connection->count;
     }
+    if (step->writes)
+        pt_enip_readdress(player->part, cip);
     payload.cip = pt_built(cip);
     pt_enip_put_payload(out, &header, &payload);
     return true;

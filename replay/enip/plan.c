@@ -6,8 +6,6 @@
 #define NO_FORWARD_OPEN \
     "the capture lacks their Forward Open, which names the assemblies, sizes and interval"
 
-enum { LARGEST_SMALL_SIZE = 504, LARGE_SIZE = 4002, OWN_RPI_US = 2000000 };
-
 typedef struct Planner {
     Player *player;
     GHashTable *sessions;  /* by the recorded connection's number */
@@ -72,25 +70,6 @@ static void file_connection(Planner *planner, Connection *connection, uint64_t n
         g_hash_table_insert(planner->by_triad, triad, connection);
 }
 
-/* A class 3 connection to the message router, as any client would ask for it. */
-static void put_own_open(GByteArray *out, PtBytes route, bool large)
-{
-    pt_add_bytes(out, ENIP_BYTES(large ? CIP_LARGE_FORWARD_OPEN : CIP_FORWARD_OPEN, 2, 0x20,
-                                 CIP_CONNECTION_MANAGER, 0x24, 1, 0x0a, 0x05));
-    pt_add_zeroes(out, 16);
-    pt_add_le32(out, 3);
-    for (int direction = 0; direction < 2; direction++) {
-        const uint16_t point_to_point_and_variable = 0x4200;
-        pt_add_le32(out, OWN_RPI_US);
-        if (large)
-            pt_add_le16(out, LARGE_SIZE);
-        pt_add_le16(out, point_to_point_and_variable | (large ? 0 : LARGEST_SMALL_SIZE));
-    }
-    pt_add_bytes(out, ENIP_BYTES(0xa3, (uint8_t)(route.size / 2 + 2)));
-    pt_add_bytes(out, route);
-    pt_add_bytes(out, ENIP_BYTES(0x20, CIP_MESSAGE_ROUTER, 0x24, 1));
-}
-
 static Connection *own_connection(Planner *planner, const PtRecord *record, size_t size)
 {
     void *key = key_of(pt_hash(record->connection, pt_enip_notes(record)->connection_id));
@@ -99,7 +78,7 @@ static Connection *own_connection(Planner *planner, const PtRecord *record, size
     if (connection && (!large || connection->recorded.directions[PT_CLIENT].size == LARGE_SIZE))
         return connection;
     g_autoptr(GByteArray) open = g_byte_array_new();
-    put_own_open(open, planner->route, large);
+    pt_enip_put_own_open(open, planner->route, large);
     connection = add_connection(planner, record, pt_built(open));
     connection->is_ours = connection->was_granted = true;
     g_hash_table_insert(planner->by_id, key, connection);
@@ -147,40 +126,6 @@ static const char *plan_frame(Planner *planner, const PtRecord *record)
     g_ptr_array_add(connection->frames[record->from], (void *)record);
     planner->plays_io = true;
     return NULL;
-}
-
-/* The packet with only these of its services. NULL if it is nested too deeply for that. */
-static GByteArray *smaller_packet(PtBytes cip, const PtRecord *const *records, size_t count)
-{
-    CipRequest packet;
-    pt_cip_parse_request(cip, &packet);
-    PtCursor data = pt_cursor(packet.data);
-    if (packet.layers > 1 || pt_le16(&data) != pt_enip_notes(records[0])->parts)
-        return NULL;
-    g_autoptr(GPtrArray) parts = g_ptr_array_new_with_free_func((GDestroyNotify)g_byte_array_unref);
-    for (size_t i = 0; i < count; i++) {
-        CipRequest part;
-        PtCursor offsets = data;
-        pt_skip(&offsets, 2UL * pt_enip_notes(records[i])->part);
-        PtCursor recorded = pt_cursor(packet.data);
-        pt_skip(&recorded, pt_le16(&offsets));
-        if (!pt_cip_parse_request(pt_take(&recorded, records[i]->message.size), &part) ||
-            part.service == CIP_MULTIPLE_SERVICE_PACKET)
-            return NULL;
-        g_ptr_array_add(parts, g_byte_array_new());
-        pt_add_bytes(parts->pdata[i], records[i]->message);
-    }
-    GByteArray *out = g_byte_array_new();
-    size_t wrapper_size = (size_t)(packet.bytes.data - cip.data);
-    pt_add(out, cip.data, (size_t)(packet.data.data - cip.data));
-    pt_cip_put_parts(out, parts);
-    if (packet.layers > 0) {
-        pt_set_le16(out, wrapper_size - 2, (uint16_t)(out->len - wrapper_size));
-        pt_add_zeroes(out, out->len % 2);
-        pt_add_le16(out, (uint16_t)(packet.route.size / 2));
-        pt_add_bytes(out, packet.route);
-    }
-    return out;
 }
 
 static const char *plan_close(Planner *planner, PtBytes cip, Step *step)
@@ -240,6 +185,8 @@ static const char *plan_message(Planner *planner, const PtRecord *const *records
         if ((form == CIP_FORM_OPEN || form == CIP_FORM_CLOSE) &&
             (notes->parts || message.connected))
             return "they open or close a connection from inside a packet or another connection";
+        if (pt_enip_hides_address(planner->player->part, pt_enip_cip_request(records[i])))
+            return "they may set the recorded IP address, in a form that cannot be rewritten";
         step.writes |= pt_usual_effect(records[i]) >= PT_WRITES;
     }
     const char *why = NULL;
@@ -252,7 +199,8 @@ static const char *plan_message(Planner *planner, const PtRecord *const *records
     } else if (message.connected) {
         why = plan_connected(planner, &message, &step);
     }
-    if (!why && count < notes->parts && !(step.cip = smaller_packet(message.cip, records, count)))
+    if (!why && count < notes->parts &&
+        !(step.cip = pt_enip_smaller_packet(message.cip, records, count)))
         why = "they share a nested Multiple Service Packet with services that are left out";
     if (!why)
         add_step(planner->player, step);

@@ -99,6 +99,20 @@ void pt_enip_advance(void *player);
 /* Ends the replay with this message, unless it is being stopped already. */
 void pt_enip_fail(Player *player, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
+/* requests.c */
+
+/* The sizes that our own class 3 connections ask for. */
+enum { LARGEST_SMALL_SIZE = 504, LARGE_SIZE = 4002 };
+
+/* A Forward Open to the message router, as any client would send it. */
+void pt_enip_put_own_open(GByteArray *out, PtBytes route, bool large);
+/* The packet with only these of its services. NULL if it is nested too deeply for that. */
+GByteArray *pt_enip_smaller_packet(PtBytes cip, const PtRecord *const *records, size_t count);
+/* Where the request sets the device's IP address, makes that the target's. */
+void pt_enip_readdress(const PtPart *part, GByteArray *cip);
+/* Whether the request may set an IP address that cannot be replaced so. */
+bool pt_enip_hides_address(const PtPart *part, PtBytes cip);
+
 /* messages.c */
 
 /* Builds the step's message in player->message. False if it cannot be sent. */

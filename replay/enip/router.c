@@ -139,6 +139,7 @@ void pt_enip_router_start(Server *server)
     server->answers = g_hash_table_new_full(g_bytes_hash, g_bytes_equal,
                                             (GDestroyNotify)g_bytes_unref, free_answers);
     server->memory = pt_enip_memory_new();
+    server->symbols = pt_enip_symbols_new(server->part);
     for (size_t i = 0; i < server->part->record_count; i++) {
         const PtRecord *record = server->part->records[i];
         uint16_t command = pt_enip_notes(record)->command;
@@ -194,7 +195,9 @@ static void answer_service(Call *call, const CipRequest *request, GByteArray *ou
     } else if (form == CIP_FORM_CLOSE) {
         pt_enip_manager_close(call, request, out);
     } else if (!recorded || (call->room && reply.size > call->room && form == CIP_FORM_TAG)) {
-        pt_enip_memory_answer(server->memory, request, call->room ? call->room : USUAL_ROOM, out);
+        size_t room = call->room ? call->room : USUAL_ROOM;
+        if (!pt_enip_symbols_answer(server->symbols, request, room, out))
+            pt_enip_memory_answer(server->memory, request, room, out);
     } else {
         pt_enip_memory_learn(server->memory, request, reply);
         if (form == CIP_FORM_PCCC)
@@ -242,6 +245,9 @@ void pt_enip_route(Call *call, PtBytes bytes, GByteArray *out)
     bool is_whole = pt_cip_parse_request(bytes, &request);
     if (request.layers > 0)
         call->route = request.route;
+    g_autoptr(GByteArray) named = pt_enip_symbols_by_name(call->peer->server->symbols, &request);
+    if (named)
+        is_whole &= pt_cip_parse_request(pt_built(named), &request);
     if (!is_whole)
         pt_cip_put_status(out, request.service, CIP_PATH_SEGMENT_ERROR, 0);
     else if (request.service == CIP_MULTIPLE_SERVICE_PACKET)

@@ -257,5 +257,6 @@ void pt_enip_free_server(void *data)
     g_hash_table_unref(server->peers);
     g_hash_table_unref(server->answers);
     pt_enip_memory_free(server->memory);
+    pt_enip_symbols_free(server->symbols);
     g_free(server);
 }

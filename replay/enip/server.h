@@ -7,11 +7,13 @@
 
 #include "replay/enip/memory.h"
 #include "replay/enip/producer.h"
+#include "replay/enip/symbols.h"
 
 typedef struct Server {
     PtPart *part;
     GHashTable *answers; /* the recorded exchanges, by what they ask */
     EnipMemory *memory;
+    EnipSymbols *symbols;
     bool knows_identity;
     GHashTable *peers;
     uint16_t port;
