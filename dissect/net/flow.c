@@ -229,8 +229,7 @@ PtSilence pt_flow_why_unanswered(const PtFlow *flow, const PtRecord *request, Pt
     unsigned answerer = side_of(flow, pt_other_role(request->from));
     if (flow->transport != PT_TCP)
         return otherwise;
-    if (pt_tcp_lacks_bytes(flow, answerer) ||
-        (is_one_way(flow) && otherwise != PT_SILENCE_CAPTURE_EDGE))
+    if (pt_tcp_lacks_bytes(flow, answerer) || is_one_way(flow))
         return PT_SILENCE_CAPTURE_GAP;
     if (flow->saw_reset || flow->sides[0].sequence.saw_fin || flow->sides[1].sequence.saw_fin)
         return PT_SILENCE_CLOSED;

@@ -43,6 +43,28 @@ void pt_put_int(GString *out, int64_t value)
     pt_put_uint(out, value < 0 ? -(uint64_t)value : (uint64_t)value);
 }
 
+/* Most process values have a few decimals, and then need neither printf nor reading back. */
+static bool put_short_decimal(GString *out, double value, bool single)
+{
+    enum { MOST_DECIMALS = 6 };
+    double size = fabs(value);
+    uint64_t scale = 1;
+    for (size_t decimals = 0; decimals <= MOST_DECIMALS && size >= 1e-4; decimals++, scale *= 10) {
+        double scaled = size * (double)scale + 0.5;
+        if (scaled >= (single ? 1e6 : 1e15))
+            break;
+        uint64_t digits = (uint64_t)scaled;
+        double read_back = (double)digits / (double)scale;
+        if (single ? (float)read_back != (float)size : read_back != size)
+            continue;
+        char *at = pt_emit_text(pt_reserve(out, 2 * PT_UINT_TEXT_SIZE), value < 0 ? "-" : "");
+        at = pt_emit_text(pt_emit_uint(at, digits / scale), decimals ? "." : "");
+        pt_commit(out, emit_digits(at, digits % scale, decimals));
+        return true;
+    }
+    return false;
+}
+
 void pt_put_real(GString *out, double value, PtType type)
 {
     if (!isfinite(value)) {
@@ -50,6 +72,8 @@ void pt_put_real(GString *out, double value, PtType type)
         return;
     }
     bool single = type == PT_F32;
+    if (put_short_decimal(out, value, single))
+        return;
     bool subnormal = fabs(value) < (single ? FLT_MIN : DBL_MIN);
     /* %g drops trailing zeroes, so the digits that always survive cover every shorter form. */
     int digits = subnormal ? 1 : single ? FLT_DIG : DBL_DIG;

@@ -31,6 +31,8 @@ static void assert_real(double value, PtType type, const char *expected)
 static void test_floats_are_short_and_exact(void)
 {
     assert_real(20.364F, PT_F32, "20.364");
+    assert_real(-0.05, PT_F64, "-0.05");
+    assert_real(8000, PT_F32, "8000");
     assert_real(0.1 + 0.2, PT_F64, "0.30000000000000004");
     assert_real(1e-45F, PT_F32, "1e-45");
     assert_real(NAN, PT_F32, "\"NaN\"");
