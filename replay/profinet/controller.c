@@ -54,6 +54,7 @@ static bool finish_setting_up(PnController *self, GError **error)
                        PT_ADDRESS_TEXT(&target->mac), PT_ADDRESS_TEXT(&target->mac));
     if (target->ip.family != PT_NO_ADDRESS && target->mac.family == PT_MAC)
         pt_part_learn_mac(self->part, &target->ip, &target->mac);
+    pt_part_start_verdict(self->part);
     self->is_set_up = true;
     return !self->script.needs_ip || open_calls(self, error);
 }

@@ -42,8 +42,9 @@ with rpc.RPCCon(device, timeout=30) as relation:
     seen["gain"] = relation.read(0, 4, 1, 125).payload.hex()
     try:
         relation.read(0, 4, 1, 999)
-    except PNIOError as error:
-        seen["refusal"] = error.error_code1
+    except PNIOError:
+        # Not its code: profinet-py reads a status as little-endian, whatever the header says.
+        seen["refused"] = True
     cycle.stop()
     relation.disconnect()
 print(json.dumps(seen))

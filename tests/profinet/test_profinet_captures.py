@@ -47,7 +47,8 @@ def compare_call(record, request, reply):
         parts = ("error_code", "error_decode", "error_code1", "error_code2")
         status = int.from_bytes(bytes(number(reply, f"pn_io.{part}") for part in parts))
         assert (record["error"] or {"code": 0})["code"] == status
-    if record["op"] == "write" and record["status"] != "orphan":
+    # tshark lists what a combined object container (0x80b0) holds among the records.
+    if record["op"] == "write" and record["points"] and "0x80b0" not in request["pn_io.index"]:
         lengths = zip(request["pn_io.index"], request["pn_io.record_data_length"], strict=True)
         assert [(p["address"].split("/")[2], len(p["value"]) // 2) for p in record["points"]] == [
             (index, int(length)) for index, length in lengths if index != "0xe040"

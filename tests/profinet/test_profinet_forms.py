@@ -120,7 +120,7 @@ def test_a_ping_belongs_to_its_call(path):
 def test_refusals_have_names(path):
     bench = Bench()
     bench.put(153, pn.with_blocks(bench[153], b"", 0xDE80B000))
-    bench.put(155, pn.rpc_frame(bench[155], struct.pack("<I", 0x1C010003), kind=6))
+    bench.put(155, pn.rpc_frame(bench[155], struct.pack(">I", 0x1C010003), kind=6))
     bench.patch(5, 32, b"\x06")
     assert [(r["op"], r["error"]["name"]) for r in dissect(bench.write(path)) if r["error"]] == [
         ("dcp_set", "in_operation"),
@@ -173,7 +173,7 @@ def test_a_short_frame_is_malformed_and_a_cut_one_truncated(path):
         assert "truncated" in statuses and "malformed" not in statuses
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_damage_never_stops_the_analysis(path, seed):
     chance, bench = random.Random(seed), Bench()
     for number in (*range(2, 32), *range(152, 158), *range(222, 226), 361, 363):

@@ -51,12 +51,12 @@ def errors(found):
     return [finding for finding in found if finding["severity"] == "error"]
 
 
-def short(path):
+def short():
     """The session's start-up, a dozen cycles, its records and its alarm, in under a second."""
     bench = Bench().drop(*range(50, 152), *range(158, 222), *range(226, 361), 362)
     for number in bench.frames:
         bench.times[number] = min(bench.times[number], bench.times[50] + number * 10_000)
-    return bench.write(path) if path else bench
+    return bench
 
 
 def test_every_rewrite(request, tmp_path):
@@ -132,7 +132,7 @@ def test_a_big_endian_session_to_a_mac_address_leaves_the_settings_alone(request
 def test_alarm_numbers_fragments_and_loops(request, tmp_path):
     if rerun_in_namespace(request):
         return
-    bench, live, big = short(None), tmp_path / "live.pcap", bytes(range(250)) * 12
+    bench, live, big = short(), tmp_path / "live.pcap", bytes(range(250)) * 12
     for number in (154, 157):
         header = pn.patched(bench[number][pn.BLOCKS :][:64], 36, struct.pack(">I", len(big)))
         bench.put(number, *pn.fragments(pn.with_blocks(bench[number], header + big), 1384))
@@ -156,13 +156,15 @@ def test_alarm_numbers_fragments_and_loops(request, tmp_path):
 def test_a_changed_value_a_refusal_and_a_changed_input_are_named(request, tmp_path):
     if rerun_in_namespace(request):
         return
-    changed = short(None)
+    changed = short()
     changed.patch(153, pn.BLOCKS + 64 + 28, b"9")
     changed.put(19, pn.with_blocks(changed[19], b"", 0xDF80B600))
     for number in changed.cyclic(pn.INPUTS, 40):
         changed.patch(number, 16 + 3, b"\x77")
     with device(changed.write(tmp_path / "new.pcap")):
-        found = findings("replay", short(tmp_path / "old.pcap"), *PLAY, "--target", FAR, status=1)
+        found = findings(
+            "replay", short().write(tmp_path / "old.pcap"), *PLAY, "--target", FAR, status=1
+        )
     text = " ".join(finding["message"] for finding in errors(found))
     assert all(word in text for word in ("record:0/1/0xaff0", "access_denied", "slot:1/1"))
 
@@ -172,7 +174,7 @@ def test_serve_keeps_the_watchdog(request, tmp_path):
         return
     live = tmp_path / "live.pcap"
     with device(WATCHDOG) as server:
-        run("replay", WATCHDOG, *PLAY, "--target", FAR, "--record", live)
+        findings("replay", WATCHDOG, *PLAY, "--target", FAR, "--record", live)
     assert "watchdog_expired" in server.messages
     assert sent(live, "pn_io.pdu_type.type == 4", "eth.src", "pn_io.error_code2") == [
         (FAR_MAC, "5")
@@ -226,8 +228,9 @@ def test_profinet_py_as_the_controller(request, tmp_path):
         "name": "renamed",
         "order_id": "12345 Abcdefghijk   ",
         "gain": "00000007",
-        "refusal": 0xB0,
+        "refused": True,
     }
+    assert set(sent(live, "pn_io.error_code == 0xde", "pn_io.error_code1")) == {("176",)}
     assert_sound(live)
 
 
@@ -238,7 +241,7 @@ def test_what_is_wrong_is_said_and_nothing_is_written(request, tmp_path):
     def refusal(capture, *options):
         return run("replay", capture, "--timeout", "200ms", *options, status=2).stderr
 
-    served, live = tmp_path / "served.pcap", tmp_path / "live.pcap"
+    served = tmp_path / "served.pcap"
     with device(SESSION, "--record", served):
         assert "--allow-writes" in refusal(SESSION, "--iface", "near", "--target", FAR)
         assert "--iface" in refusal(SESSION, "--allow-writes", "--target", FAR)
@@ -247,5 +250,5 @@ def test_what_is_wrong_is_said_and_nothing_is_written(request, tmp_path):
         assert "one device's" in refusal(SESSION, *PLAY, "--target", "01:0e:cf:00:00:00")
         middle = Bench().keep(40).write(tmp_path / "middle.pcap")
         assert "without its Connect" in refusal(middle, *PLAY, "--target", FAR)
-        run("replay", SESSION, "--iface", "near", "--reads-only", "--target", FAR, "--record", live)
+        run("replay", SESSION, "--iface", "near", "--reads-only", "--target", FAR)
     assert [record["op"] for record in dissect(served)] == ["dcp_identify"]
