@@ -133,6 +133,8 @@ static bool complete_latex(const Invocation *invocation, const Drawing *drawing,
                      1);
     /* UTF-8 is LaTeX's default, and XeLaTeX and LuaLaTeX refuse to be told so. */
     g_string_replace(text, "  \\inputencoding{utf8}%\n", "", 1);
+    /* Nothing uses this colour, and without it graphicx is the only package needed. */
+    g_string_replace(text, "\\definecolor{tbcol}{rgb}{1,1,1}", "", 1);
     g_autofree char *folder = g_path_get_dirname(invocation->output_path);
     PtBytes graphics;
     graphics.data = g_bytes_get_data(drawing->graphics, &graphics.size);

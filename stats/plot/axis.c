@@ -73,6 +73,25 @@ void pt_axis_fit(PtAxis *axis)
     axis->shown.max = isnan(fixed.max) ? pt_axis_backward(axis, high + air) : fixed.max;
 }
 
+void pt_axis_relax(PtAxis *axis)
+{
+    if (axis->names)
+        return;
+    double low = pt_axis_forward(axis, axis->shown.min);
+    double high = pt_axis_forward(axis, axis->shown.max);
+    double air = 0.03 * (high - low);
+    double step = pt_round_step((high - low) / 4);
+    double below = floor(low / step) * step;
+    double above = ceil(high / step) * step;
+    bool is_linear = axis->scale == PT_LINEAR;
+    low = is_linear && low - below < 3 * air ? fmin(below, low - air) : low - air;
+    high = is_linear && above - high < 3 * air ? fmax(above, high + air) : high + air;
+    if (isnan(axis->fixed.min))
+        axis->shown.min = pt_axis_backward(axis, low);
+    if (isnan(axis->fixed.max))
+        axis->shown.max = pt_axis_backward(axis, high);
+}
+
 static void clear_tick(void *tick)
 {
     g_free(((PtTick *)tick)->label);

@@ -45,6 +45,8 @@ double pt_axis_share(const PtAxis *axis, double value);
 void pt_axis_include(PtAxis *axis, double value);
 /* Sets `shown` to the fixed ends, or to the data with a little air. */
 void pt_axis_fit(PtAxis *axis);
+/* Gives a short, fitted axis more air at its free ends, up to a round number if one is near. */
+void pt_axis_relax(PtAxis *axis);
 /* An array of PtTick for a fitted axis of this length. */
 GArray *pt_axis_ticks(const PtAxis *axis, const PtPage *page, double length, bool is_vertical);
 

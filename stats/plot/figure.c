@@ -99,3 +99,43 @@ void pt_points_add_stroke(GArray *points, PtXy from, PtXy to)
     const PtXy stroke[] = {from, to, {to.x, NAN}};
     g_array_append_vals(points, stroke, G_N_ELEMENTS(stroke));
 }
+
+static void include_layers(PtPanel *panel, PtAxis *x, PtAxis *y)
+{
+    for (size_t i = 0; i < panel->layers->len; i++) {
+        const GArray *points = g_array_index(panel->layers, PtLayer, i).points;
+        for (size_t n = 0; n < points->len; n++) {
+            PtXy point = pt_points(points)[n];
+            pt_axis_include(x, point.x);
+            if (!(point.x < x->fixed.min) && !(point.x > x->fixed.max))
+                pt_axis_include(y, point.y);
+        }
+    }
+}
+
+/* On a terminal each name needs a line of its own, clear of the frame. */
+static void give_names_lines(PtPanel *panel)
+{
+    panel->y.fixed = (PtRange){-1, panel->y.names->len};
+    panel->lines = panel->least_lines = panel->y.names->len + 1;
+}
+
+void pt_figure_fit_axes(PtFigure *figure)
+{
+    PtPanel **panels = (PtPanel **)figure->panels->pdata;
+    for (size_t i = 0; i < figure->panels->len; i++)
+        include_layers(panels[i], &panels[i % figure->columns]->x, &panels[i]->y);
+    for (size_t i = 0; i < figure->panels->len; i++) {
+        if (i < figure->columns)
+            pt_axis_fit(&panels[i]->x);
+        panels[i]->x = panels[i % figure->columns]->x;
+        if (panels[i]->y.names && figure->page.medium == PT_TERMINAL)
+            give_names_lines(panels[i]);
+        pt_axis_fit(&panels[i]->y);
+        pt_axis_relax(&panels[i]->y);
+        if (figure->has_side_panels && i % 2 == 1) {
+            panels[i]->y = panels[i - 1]->y;
+            panels[i]->y.label = NULL;
+        }
+    }
+}

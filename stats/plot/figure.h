@@ -82,6 +82,9 @@ GArray *pt_panel_add_layer(PtPanel *panel, PtShape shape, size_t pen, const char
 /* Gives the y axis one more named place, and returns it. */
 double pt_panel_add_place(PtPanel *panel, const char *name);
 
+/* Sets the range that each axis shows, once all layers are there. */
+void pt_figure_fit_axes(PtFigure *figure);
+
 static inline GArray *pt_points_new(void)
 {
     return g_array_new(false, false, sizeof(PtXy));

@@ -39,48 +39,9 @@ static double add_paragraph(PtLayout *layout, const char *words, PtXy at, PtAlig
     double line = lines(layout, 1);
     for (size_t i = 0; i < parts->len; i++) {
         PtXy place = {at.x, at.y + ((double)i + 0.5) * line};
-        add_text(layout, (PtPlacedText){place, align, .pen = PT_PEN_INK}, parts->pdata[i]);
+        add_text(layout, (PtPlacedText){.at = place, .align = align}, parts->pdata[i]);
     }
     return parts->len * line;
-}
-
-static void include_layers(PtPanel *panel, PtAxis *x, PtAxis *y)
-{
-    for (size_t i = 0; i < panel->layers->len; i++) {
-        const GArray *points = g_array_index(panel->layers, PtLayer, i).points;
-        for (size_t n = 0; n < points->len; n++) {
-            PtXy point = pt_points(points)[n];
-            pt_axis_include(x, point.x);
-            if (!(point.x < x->fixed.min) && !(point.x > x->fixed.max))
-                pt_axis_include(y, point.y);
-        }
-    }
-}
-
-/* On a terminal each name needs a line of its own, clear of the frame. */
-static void give_names_lines(PtPanel *panel)
-{
-    panel->y.fixed = (PtRange){-1, panel->y.names->len};
-    panel->lines = panel->least_lines = panel->y.names->len + 1;
-}
-
-static void fit_axes(PtFigure *figure)
-{
-    PtPanel **panels = (PtPanel **)figure->panels->pdata;
-    for (size_t i = 0; i < figure->panels->len; i++)
-        include_layers(panels[i], &panels[i % figure->columns]->x, &panels[i]->y);
-    for (size_t i = 0; i < figure->panels->len; i++) {
-        if (i < figure->columns)
-            pt_axis_fit(&panels[i]->x);
-        panels[i]->x = panels[i % figure->columns]->x;
-        if (panels[i]->y.names && figure->page.medium == PT_TERMINAL)
-            give_names_lines(panels[i]);
-        pt_axis_fit(&panels[i]->y);
-        if (figure->has_side_panels && i % 2 == 1) {
-            panels[i]->y = panels[i - 1]->y;
-            panels[i]->y.label = NULL;
-        }
-    }
 }
 
 double pt_sample_width(const PtPage *page, const PtLayer *layer)
@@ -128,7 +89,7 @@ static double add_legend(PtLayout *layout, size_t panel, double top)
             height += line;
         }
         PtXy at = {x + sample, top + height - line / 2};
-        add_text(layout, (PtPlacedText){at, PT_LEFT, .pen = PT_PEN_INK, .sample = layer}, name);
+        add_text(layout, (PtPlacedText){at, PT_LEFT, .sample = layer}, name);
         x += width + line;
     }
     return height;
@@ -297,8 +258,7 @@ static void add_y_labels(PtLayout *layout, size_t column, double tick_width)
         for (size_t n = 0; parts && n < parts->len; n++) {
             double x = span.left - tick_width - lines(layout, (double)(parts->len - n) + 0.3);
             PtXy at = {x, (span.top + span.bottom) / 2};
-            add_text(layout, (PtPlacedText){at, PT_CENTRE, true, .pen = PT_PEN_INK},
-                     parts->pdata[n]);
+            add_text(layout, (PtPlacedText){at, PT_CENTRE, .is_upright = true}, parts->pdata[n]);
         }
     }
 }
@@ -401,7 +361,7 @@ PtLayout *pt_layout_new(PtFigure *figure, GError **error)
 {
     g_autoptr(PtLayout) layout = start_layout(figure);
     double tick_widths[2] = {0};
-    fit_axes(figure);
+    pt_figure_fit_axes(figure);
     /* Heights decide the ticks, those the margins, and those where text wraps: so once more. */
     fit_height(layout);
     if (!spread_columns(layout, tick_widths))

@@ -19,7 +19,6 @@ typedef struct PtPlacedText {
     PtXy at; /* halfway up the line */
     PtAlign align;
     bool is_upright; /* it runs from bottom to top */
-    size_t pen;
     char *text;
     const PtLayer *sample; /* of a legend's entry, to be drawn to the left of it; or NULL */
 } PtPlacedText;

@@ -136,7 +136,7 @@ static void put_texts(Writer *writer)
 {
     for (size_t i = 0; i < writer->layout->texts->len; i++) {
         const PtPlacedText *text = &g_array_index(writer->layout->texts, PtPlacedText, i);
-        put_label(writer, text->text, text->align, text->pen);
+        put_label(writer, text->text, text->align, PT_PEN_INK);
         put_place(writer, " at", text->at.x, text->at.y);
         PUT(writer, "%s\n", text->is_upright ? " rotate by 90" : "");
         if (text->sample)

@@ -191,13 +191,13 @@ static PtPanel *add_panel(const PtPlot *plot, PtFigure *figure, Trace *trace)
 static void add_trace(const PtPlot *plot, PtFigure *figure, PtPanel *panel, const Trace *trace,
                       size_t pen, double end)
 {
-    enum { FEW = 12 };
+    enum { FEW_READINGS = 12, FEW_WRITES = 100 };
     GArray *points = trace->series.points;
     const char *name = pt_figure_text(figure, "%s", trace->series.name);
     bool has_steps = is_stepped(plot, trace);
     pt_panel_add_layer(panel, has_steps ? PT_STEPS : PT_DOTTED_LINE, pen,
                        panel->heading ? NULL : name, points);
-    if (has_steps && points->len <= FEW)
+    if (has_steps && points->len <= (trace->is_measured ? FEW_READINGS : FEW_WRITES))
         g_array_append_vals(pt_panel_add_layer(panel, PT_DOTS, pen, NULL, NULL), points->data,
                             points->len);
     /* A value holds until there is news, and what is only written has none. */
@@ -205,9 +205,21 @@ static void add_trace(const PtPlot *plot, PtFigure *figure, PtPanel *panel, cons
         pt_points_add(points, end, pt_points(points)[points->len - 1].y);
 }
 
+static bool same_part(const Trace *first, const Trace *other, size_t part)
+{
+    return first->series.key.parts[part] == other->series.key.parts[part];
+}
+
+/* The points of one station with one unit, or one point in several captures. */
 static bool can_share(const Trace *first, const Trace *other)
 {
-    return first->unit && first->unit == other->unit && !first->has_states && !other->has_states;
+    if (first->has_states || other->has_states || first->unit != other->unit ||
+        (first->type == PT_BOOL) != (other->type == PT_BOOL))
+        return false;
+    if (first->series.capture != other->series.capture && same_part(first, other, PT_PART_WHAT))
+        return true;
+    return first->unit && same_part(first, other, PT_PART_DEVICE) &&
+           same_part(first, other, PT_PART_STATION);
 }
 
 /* Takes the first trace out of `rest`, and with it those that fit its panel. */

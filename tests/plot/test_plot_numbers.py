@@ -1,4 +1,6 @@
-"""What figures show, read from their CSV and data files, against tshark, numpy and peers' logs."""
+"""What figures show, read from their CSV and data files, against tshark and numpy."""
+
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -12,10 +14,12 @@ CYCLIC = TESTDATA / "enip/opener-io-10ms.pcapng"
 
 @pytest.fixture(scope="module")
 def latencies():
-    replies = tshark(
-        LOOP, "modbus.request_frame", ["modbus.response_time"], "-ombtcp.tcp.port:5020"
-    )
-    return np.array([nanoseconds(reply["modbus.response_time"][0]) / MS for reply in replies])
+    fields = ["tcp.stream", "mbtcp.trans_id", "frame.time_epoch"]
+    exchanges = defaultdict(list)
+    for frame in tshark(LOOP, "mbtcp", fields, "-ombtcp.tcp.port:5020"):
+        [stream], [transaction], [time] = frame.values()
+        exchanges[stream, transaction].append(nanoseconds(time))
+    return np.array([(reply - request) / MS for request, reply in exchanges.values()])
 
 
 def test_latency_samples_are_tsharks(latencies):
@@ -86,7 +90,7 @@ def test_sequence_has_the_printed_times():
     assert [row["from"] for row in table[:2]] == [row["to"] for row in table[1::-1]]
 
 
-def test_sequence_puts_a_late_reply_after_later_requests(tmp_path):
+def test_sequence_puts_a_late_reply_after_later_requests():
     capture = TESTDATA / "enip/rpscada-bench.pcapng"
     frames = column(rows("sequence", capture), "frame")
     assert frames == sorted(frames)
