@@ -60,7 +60,7 @@ static double air_around(const PtAxis *axis, double low, double high)
 
 void pt_axis_fit(PtAxis *axis)
 {
-    if (axis->scale == PT_LOG && axis->fixed.min <= 0)
+    if ((axis->scale == PT_LOG && axis->fixed.min <= 0) || axis->fixed.min >= axis->fixed.max)
         axis->fixed.min = NAN;
     if (axis->scale == PT_LOG && axis->fixed.max <= 0)
         axis->fixed.max = NAN;
