@@ -96,7 +96,7 @@ static uint64_t *tally(const PtBins *bins, const PtSeries *series)
 void pt_add_histogram(PtPanel *panel, const PtBins *bins, const PtSeries *series, size_t pen,
                       bool is_sideways)
 {
-    g_autofree uint64_t *counts = tally(bins, series);
+    uint64_t *counts = tally(bins, series);
     GArray *corners = pt_panel_add_layer(panel, PT_BOXES, pen, NULL, NULL);
     for (size_t i = 0; i < bins->count; i++) {
         for (size_t corner = 0; counts[i] && corner < 2; corner++) {
@@ -105,6 +105,7 @@ void pt_add_histogram(PtPanel *panel, const PtBins *bins, const PtSeries *series
             pt_points_add(corners, is_sideways ? height : along, is_sideways ? along : height);
         }
     }
+    g_free(counts);
 }
 
 void pt_put_histogram_heading(const PtPlot *plot, GString *out)
@@ -115,11 +116,12 @@ void pt_put_histogram_heading(const PtPlot *plot, GString *out)
 
 void pt_put_histogram_rows(GString *out, const PtBins *bins, const PtSeries *series)
 {
-    g_autofree uint64_t *counts = tally(bins, series);
+    uint64_t *counts = tally(bins, series);
     for (size_t i = 0; i < bins->count; i++) {
         pt_put_series_row(out, series, (double[]){edge(bins, i), edge(bins, i + 1)}, 2);
         g_string_append_printf(out, ",%" G_GUINT64_FORMAT "\n", counts[i]);
     }
+    g_free(counts);
 }
 
 PtAxis pt_count_axis(PtFigure *figure, const PtAxisOptions *options)

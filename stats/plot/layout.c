@@ -294,17 +294,18 @@ static void widen(PtAxis *axis, double span)
 static void scale_maps(PtLayout *layout)
 {
     double scale = 0;
-    for (size_t i = 0; i < 2 * (size_t)layout->panels->len; i++) {
-        const PtPlacedPanel *placed = placed_at(layout, i % layout->panels->len);
-        PtPanel *panel = placed->panel;
-        PtXy size = {placed->box.right - placed->box.left, placed->box.bottom - placed->box.top};
-        if (panel->is_map && i < layout->panels->len) {
-            scale = fmax(scale, (panel->x.shown.max - panel->x.shown.min) / size.x);
-            scale = fmax(scale, (panel->y.shown.max - panel->y.shown.min) / size.y);
-        } else if (panel->is_map) {
-            widen(&panel->x, scale * size.x);
-            widen(&panel->y, scale * size.y);
-        }
+    if (!placed_at(layout, 0)->panel->is_map)
+        return;
+    for (size_t i = 0; i < layout->panels->len; i++) {
+        const PtPanel *panel = placed_at(layout, i)->panel;
+        PtBox box = placed_at(layout, i)->box;
+        scale = fmax(scale, (panel->x.shown.max - panel->x.shown.min) / (box.right - box.left));
+        scale = fmax(scale, (panel->y.shown.max - panel->y.shown.min) / (box.bottom - box.top));
+    }
+    for (size_t i = 0; i < layout->panels->len; i++) {
+        PtPlacedPanel *placed = placed_at(layout, i);
+        widen(&placed->panel->x, scale * (placed->box.right - placed->box.left));
+        widen(&placed->panel->y, scale * (placed->box.bottom - placed->box.top));
     }
 }
 
