@@ -9,10 +9,12 @@ if(PLCTRACE_WERROR)
   list(APPEND STRICT_WARNINGS -Werror)
 endif()
 
-# A frame passes through a dozen files, and inlining across them is much of the speed.
-if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+string(REPLACE -O3 -O2 CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
+# A frame passes through a dozen files of dissect/, and inlining across them is much of the speed.
+set(INLINE_ACROSS_FILES OFF)
+if(CMAKE_BUILD_TYPE STREQUAL Release)
   include(CheckIPOSupported)
-  check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+  check_ipo_supported(RESULT INLINE_ACROSS_FILES)
 endif()
 
 if(PLCTRACE_SANITIZE OR PLCTRACE_FUZZ)

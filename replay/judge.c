@@ -106,6 +106,7 @@ void pt_stage_judge(PtStage *stage, GPtrArray *live_records, const PtRules *rule
                              .rules = rules,
                              .pairs = (const PtDevicePair *)pairs->data,
                              .pair_count = pairs->len,
-                             .replay_passes = stage->interrupted ? 0 : stage->rounds_started};
+                             .replay_passes = stage->rounds_started,
+                             .cut_short = stage->interrupted || stage->failure};
     pt_diff(expected, seen, &options, common->findings);
 }

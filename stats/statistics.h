@@ -38,8 +38,20 @@ GPtrArray *pt_statistics_cycles(PtStatistics *statistics);      /* of PtCycleRow
 
 /* statistics_output.c */
 
+/* Which tables and columns to make, by JSON's names without `_ns`. NULL: all. */
+typedef struct PtTableChoice {
+    const char *const *tables, *const *columns;
+} PtTableChoice;
+
+bool pt_table_choice_is_valid(const PtTableChoice *choice, GError **error);
 /* The PtTables that have rows, with times in milliseconds. */
-GPtrArray *pt_statistics_tables(PtStatistics *statistics);
+GPtrArray *pt_statistics_chosen_tables(PtStatistics *statistics, const PtTableChoice *choice);
+
+static inline GPtrArray *pt_statistics_tables(PtStatistics *statistics)
+{
+    return pt_statistics_chosen_tables(statistics, &(PtTableChoice){0});
+}
+
 /* One JSON object, and a CSV table whose first column names each row's section. */
 void pt_put_statistics_json(GString *out, PtStatistics *statistics);
 void pt_put_statistics_csv(GString *out, PtStatistics *statistics);

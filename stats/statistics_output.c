@@ -176,10 +176,40 @@ void pt_put_statistics_csv(GString *out, PtStatistics *statistics)
     }
 }
 
-/* A cycle's device is one of its two ends, so people need no column for it. */
-static bool is_shown(const Section *section, const Cell *cell)
+static bool is_headed(const char *key, const char *heading)
 {
-    return section->fill != fill_cycle || strcmp(cell->key, "device") != 0;
+    return strlen(heading) == strcspn(key, "_") && g_str_has_prefix(key, heading);
+}
+
+static bool is_shown(const Section *section, const Cell *cell, const char *const *columns)
+{
+    /* A cycle's device is one of its two ends, so people need no column for it. */
+    if (!columns)
+        return section->fill != fill_cycle || strcmp(cell->key, "device") != 0;
+    while (*columns && !is_headed(cell->key, *columns))
+        columns++;
+    return *columns != NULL;
+}
+
+bool pt_table_choice_is_valid(const PtTableChoice *choice, GError **error)
+{
+    for (const char *const *table = choice->tables; table && *table; table++) {
+        size_t i = 0;
+        while (i < G_N_ELEMENTS(sections) && strcmp(sections[i].key, *table) != 0)
+            i++;
+        if (i == G_N_ELEMENTS(sections))
+            return pt_fail(
+                error, "there is no table '%s'; choose from capture, latency, connections, cycles",
+                *table);
+    }
+    for (const char *const *column = choice->columns; column && *column; column++) {
+        size_t i = 0;
+        while (i < G_N_ELEMENTS(csv_columns) && !is_headed(csv_columns[i], *column))
+            i++;
+        if (i == G_N_ELEMENTS(csv_columns))
+            return pt_fail(error, "there is no column '%s'; use the tables' headings", *column);
+    }
+    return true;
 }
 
 static void add_table_cell(PtTable *table, const Cell *cell)
@@ -195,32 +225,44 @@ static void add_table_cell(PtTable *table, const Cell *cell)
         pt_table_add(table, strcmp(cell->key, "id") ? "%" PRIu64 : "0x%04" PRIx64, cell->value.u);
 }
 
-static PtTable *table_of(const Section *section, GPtrArray *items)
+static void add_table_column(PtTable *table, const Cell *cell)
 {
-    PtTable *table = pt_table_new(section->title);
+    g_autofree char *heading = g_strndup(cell->key, strcspn(cell->key, "_"));
+    pt_table_add_column(table, heading, cell->value.type != PT_STRING);
+    if (g_str_has_suffix(cell->key, "_ns"))
+        pt_table_set_unit(table, "ms");
+}
+
+/* NULL if it would have no cells. */
+static PtTable *table_of(const Section *section, GPtrArray *items, const char *const *columns)
+{
+    PtTable *table = NULL;
     for (size_t i = 0; i < items->len; i++) {
         Row row = {0};
         section->fill(&row, items->pdata[i]);
         for (const Cell *cell = row.cells; cell < row.cells + row.count; cell++) {
-            if (!is_shown(section, cell))
+            if (!is_shown(section, cell, columns))
                 continue;
-            if (i == 0) {
-                g_autofree char *heading = g_strndup(cell->key, strcspn(cell->key, "_"));
-                pt_table_add_column(table, heading, cell->value.type != PT_STRING);
-            }
+            if (!table)
+                table = pt_table_new(section->title);
+            if (i == 0)
+                add_table_column(table, cell);
             add_table_cell(table, cell);
         }
     }
     return table;
 }
 
-GPtrArray *pt_statistics_tables(PtStatistics *statistics)
+GPtrArray *pt_statistics_chosen_tables(PtStatistics *statistics, const PtTableChoice *choice)
 {
     GPtrArray *tables = g_ptr_array_new_with_free_func((GDestroyNotify)pt_table_free);
     for (size_t i = 0; i < G_N_ELEMENTS(sections); i++) {
+        if (choice->tables && !g_strv_contains(choice->tables, sections[i].key))
+            continue;
         g_autoptr(GPtrArray) items = items_of(&sections[i], statistics);
-        if (items->len > 0)
-            g_ptr_array_add(tables, table_of(&sections[i], items));
+        PtTable *table = table_of(&sections[i], items, choice->columns);
+        if (table)
+            g_ptr_array_add(tables, table);
     }
     return tables;
 }

@@ -4,7 +4,7 @@
 
 struct PtTable {
     char *title;
-    GPtrArray *headings, *cells;
+    GPtrArray *headings, *units, *cells;
     GArray *is_number;
 };
 
@@ -15,6 +15,7 @@ PtTable *pt_table_new(const char *title)
     PtTable *table = g_new(PtTable, 1);
     table->title = g_strdup(title);
     table->headings = g_ptr_array_new_with_free_func(g_free);
+    table->units = g_ptr_array_new_with_free_func(g_free);
     table->cells = g_ptr_array_new_with_free_func(g_free);
     table->is_number = g_array_new(false, false, sizeof(bool));
     return table;
@@ -24,6 +25,7 @@ void pt_table_free(PtTable *table)
 {
     g_free(table->title);
     g_ptr_array_unref(table->headings);
+    g_ptr_array_unref(table->units);
     g_ptr_array_unref(table->cells);
     g_array_unref(table->is_number);
     g_free(table);
@@ -33,6 +35,12 @@ void pt_table_add_column(PtTable *table, const char *heading, bool is_number)
 {
     g_ptr_array_add(table->headings, g_strdup(heading));
     g_array_append_val(table->is_number, is_number);
+}
+
+void pt_table_set_unit(PtTable *table, const char *unit)
+{
+    g_ptr_array_set_size(table->units, (int)table->headings->len - 1);
+    g_ptr_array_add(table->units, g_strdup_printf("(%s)", unit));
 }
 
 void pt_table_add(PtTable *table, const char *format, ...)
@@ -123,6 +131,15 @@ void pt_put_table_markdown(GString *out, const PtTable *table)
     }
 }
 
+static void put_latex_units(GString *out, const PtTable *table)
+{
+    for (size_t column = 0; column < table->units->len; column++) {
+        const char *unit = table->units->pdata[column];
+        pt_put_latex(out, pt_text(unit ? unit : ""));
+        g_string_append(out, column + 1 < table->units->len ? " & " : " \\\\\n");
+    }
+}
+
 void pt_put_table_latex(GString *out, const PtTable *table)
 {
     g_autofree int *widths = column_widths(table, pt_put_latex);
@@ -133,7 +150,11 @@ void pt_put_table_latex(GString *out, const PtTable *table)
     g_string_append(out, "}\n\\toprule\n");
     for (size_t row = 0; row < row_count(table); row++) {
         put_row(out, table, row, widths, pt_put_latex, " & ");
-        g_string_append(out, row == 0 ? " \\\\\n\\midrule\n" : " \\\\\n");
+        g_string_append(out, " \\\\\n");
+        if (row == 0) {
+            put_latex_units(out, table);
+            g_string_append(out, "\\midrule\n");
+        }
     }
     g_string_append(out, "\\bottomrule\n\\end{tabular}\n");
 }

@@ -12,6 +12,8 @@ void pt_table_free(PtTable *table);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(PtTable, pt_table_free)
 
 void pt_table_add_column(PtTable *table, const char *heading, bool is_number);
+/* Of the latest column. Only LaTeX prints it, since there the title is not seen. */
+void pt_table_set_unit(PtTable *table, const char *unit);
 /* Cells fill the rows from left to right. */
 void pt_table_add(PtTable *table, const char *format, ...) G_GNUC_PRINTF(2, 3);
 

@@ -6,7 +6,7 @@ foreach(source ${unit_tests})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE replay stats dissect)
-  set_target_properties(${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+  set_target_properties(${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${INLINE_ACROSS_FILES})
   add_test(NAME unit/${name} COMMAND ${name})
 endforeach()
 
@@ -14,7 +14,7 @@ endforeach()
 foreach(name make_capture pace)
   add_executable(${name} bench/${name}.c)
   target_link_libraries(${name} PRIVATE replay stats dissect)
-  set_target_properties(${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+  set_target_properties(${name} PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${INLINE_ACROSS_FILES})
 endforeach()
 
 # Small programs around other people's C libraries, which the tests run as peers.

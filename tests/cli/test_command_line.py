@@ -86,6 +86,7 @@ def test_selection_keeps_frame_numbers_and_earlier_state():
     assert dissect(FUNCTIONS, "--until", "500ms") == records[:17]
     assert dissect(FUNCTIONS, "--frames", "10-14") == records[1:4]
     assert dissect(FUNCTIONS, "--client", records[0]["client"], "--proto", "modbus") == records[:18]
+    assert dissect(FUNCTIONS, "--station", "17") == second
     assert stats(FUNCTIONS, "--bpf", "host 192.0.2.11")["capture"]["frames"] == 141
     assert "none of the capture's 46 records" in run("stats", FUNCTIONS, "--proto", "cip").stderr
 
@@ -107,6 +108,13 @@ def test_stats_formats_agree(tmp_path):
     assert r"\toprule" in latex and r"read\_holding\_registers" in latex and cell in latex
     rows = list(csv.DictReader(io.StringIO(run("stats", LOOP, "-f", "csv").stdout)))
     assert (rows[1]["section"], int(rows[1]["p99_ns"])) == ("latency", row["p99_ns"])
+
+
+def test_one_table_with_chosen_columns():
+    latex = run("stats", LOOP, "-f", "latex", "--table", "latency", "--columns", "op,p99").stdout
+    assert latex.count(r"\begin{tabular}") == 1 and r"\begin{tabular}{lr}" in latex
+    assert " & (ms) " in latex
+    assert "no column 'p98'" in run("stats", LOOP, "--columns", "p98", status=2).stderr
 
 
 def test_text_from_a_capture_stays_text(tmp_path):
