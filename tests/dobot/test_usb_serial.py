@@ -225,3 +225,22 @@ def test_transfers_without_data_count_as_other_frames():
     counts = stats(TESTDATA / "dobot/pydobot-usbmon.pcap")["capture"]
     assert counts["decoded"] == stats(TESTDATA / "dobot/pydobot-udp.pcap")["capture"]["frames"]
     assert counts["other"] == counts["frames"] - counts["decoded"]
+
+
+@pytest.mark.parametrize("link_type", LINK_TYPES)
+def test_damaged_transfers_and_odd_commands_do_no_harm(tmp_path, link_type):
+    generator, capture = random.Random(link_type), UsbCapture(link_type)
+    for device in range(1, 40):
+        port = SerialPort(capture, generator.choice(list(BRIDGES)), device % 2, device)
+        for command in generator.sample(range(256), 40):
+            for side in (0, 1):
+                parameters = generator.randbytes(generator.choice((0, 1, 2, 8, 17, 21, 32, 167)))
+                port.send(side, frame(command, generator.randrange(4), parameters))
+    for number in generator.sample(range(len(capture.frames)), 600):
+        time, data = capture.frames[number]
+        at = generator.randrange(len(data))
+        rest = data[at + 1 :] * generator.randrange(2)
+        capture.frames[number] = (time, data[:at] + generator.randbytes(1) + rest)
+    path = capture.write(tmp_path / "usb")
+    assert {"ok", "malformed"} <= {record["status"] for record in dissect(path)}
+    assert "dobot.outside-workspace" in run("check", path, status=1).stdout
