@@ -189,14 +189,13 @@ static void close_relation(PnController *self, const PtRecord *last, PnOpen *ope
 {
     PnLive *live = open->live;
     bool was_aborted = pt_pn_op(last) == PN_ERR_RTA;
+    open->expects_abort = was_aborted;
     if (!pt_pn_live_has_played(live, PT_CLIENT)) {
         pt_timer_set(self->timer, pt_now() + LOOK_AGAIN);
     } else if (was_aborted && last->from == PT_CLIENT) {
-        open->expects_abort = true;
         pt_pn_live_abort(live, last->error_code ? last->error_code : PN_ABORT(PN_ABORT_RELEASE));
         pt_pn_next_step(self);
     } else if (was_aborted) {
-        open->expects_abort = true;
         if (last->error_code == PN_ABORT(PN_ABORT_WATCHDOG))
             pt_pn_live_halt(live);
         int64_t ahead_ns = MAX(pt_pn_live_due(live, &last->at) - pt_now(), 0);

@@ -88,8 +88,8 @@ def test_every_rewrite(request, tmp_path):
     assert len({call[2] for call in ours}) == len({call[6] for call in requests}) == 1
     assert ours[0][2] != log["controller"]["activity_uuid"] and ours[0][6] != log["ar_uuid"]
     assert {call[7] for call in requests} == {None, ours[0][7]} != {None, str(log["session_key"])}
-    assert sent(live, "pn_io.cminitiator_mac_add", "pn_io.cminitiator_mac_add")[0] == (NEAR_MAC,)
-    assert sent(live, "pn_io.cmresponder_macadd", "pn_io.cmresponder_macadd")[0] == (FAR_MAC,)
+    assert sent(live, "pn_io.block_type == 0x0101", "pn_io.cminitiator_mac_add")[0] == (NEAR_MAC,)
+    assert sent(live, "pn_io.block_type == 0x8101", "pn_io.cmresponder_macadd")[0] == (FAR_MAC,)
     ready = "pn_io.block_type == 0x0112 || pn_io.block_type == 0x8112"
     asked, *_, answered = sent(live, ready, "udp.srcport", "udp.dstport")
     assert asked[1] == "34964" and answered == asked[::-1]
