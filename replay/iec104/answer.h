@@ -13,7 +13,7 @@ typedef struct Iec104Answerer {
     void *data;
 } Iec104Answerer;
 
-void pt_iec104_answer(Iec104Answerer *answerer, PtBytes request);
+void pt_iec104_answer(Iec104Answerer *answerer, PtBytes bytes);
 /* A line's ASDU, with its time tags brought to the present. */
 GByteArray *pt_iec104_revive(const Iec104Line *line);
 

@@ -7,6 +7,7 @@ typedef struct Connection {
     bool is_open, is_started;
     bool is_interrogated, is_counted, is_operated, moves_file;
     uint64_t latest_place; /* of the client's ASDUs */
+    size_t stop_step;      /* of its STOPDT while that holds, else 0 */
     Iec104Tally tally;
 } Connection;
 
@@ -43,8 +44,10 @@ static void add_act(Planner *planner, Connection *connection, Iec104Function act
     step->act = act;
     if (act == IEC104_STOPDT_ACT)
         step->after = connection->tally;
-    if (act != IEC104_TESTFR_ACT)
+    if (act != IEC104_TESTFR_ACT) {
         connection->is_started = act == IEC104_STARTDT_ACT;
+        connection->stop_step = connection->is_started ? 0 : planner->steps->len - 1;
+    }
 }
 
 static Latest *latest_for(GHashTable *table, uint64_t key)
@@ -140,6 +143,20 @@ static bool expect_data(Planner *planner, const Connection *connection, const Pt
     return record->message.size > 0;
 }
 
+static void plan_data(Planner *planner, Connection *connection, const PtRecord *record,
+                      const Iec104Asdu *asdu)
+{
+    if (record->access == PT_SESSION || !expect_data(planner, connection, record, asdu)) {
+        pt_part_omit(planner->part, record, NULL);
+        return;
+    }
+    pt_iec104_count(&connection->tally, asdu);
+    /* It crossed the recorded STOPDT on its way, and would never come after a live one. */
+    if (connection->stop_step)
+        g_array_index(planner->steps, Iec104PlanStep, connection->stop_step).after =
+            connection->tally;
+}
+
 static void plan_record(Planner *planner, Connection *connection, const PtRecord *record)
 {
     Iec104Apci apci;
@@ -148,7 +165,7 @@ static void plan_record(Planner *planner, Connection *connection, const PtRecord
     PtBytes message = record->message.size > 0 ? record->message : record->reply;
     bool is_ours = record->from == PT_CLIENT && record->message.size > 0;
     pt_iec104_parse_apci(message, &apci);
-    if (apci.format == IEC104_I && !connection->is_started)
+    if (apci.format == IEC104_I && !connection->is_started && (is_ours || !connection->stop_step))
         add_act(planner, connection, IEC104_STARTDT_ACT, &record->at);
 
     if (apci.format == IEC104_U && is_ours) {
@@ -159,10 +176,8 @@ static void plan_record(Planner *planner, Connection *connection, const PtRecord
         pt_part_omit(planner->part, record, "they are malformed or cut short");
     } else if (is_ours) {
         plan_request(planner, connection, record, &asdu);
-    } else if (record->access != PT_SESSION && expect_data(planner, connection, record, &asdu)) {
-        pt_iec104_count(&connection->tally, &asdu);
     } else {
-        pt_part_omit(planner->part, record, NULL);
+        plan_data(planner, connection, record, &asdu);
     }
 }
 

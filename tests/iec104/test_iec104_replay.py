@@ -121,6 +121,17 @@ def test_loop_and_reads_only(tmp_path):
     assert [record["op"] for record in records].count("startdt") == 2
 
 
+def test_data_that_crossed_the_stopdt(tmp_path):
+    talk = Talk()
+    talk.tcp.request(apdu(STOPDT))
+    talk.report(measurement())
+    talk.acknowledge()
+    talk.tcp.reply(apdu(CON[STOPDT]))
+    with replaying(talk.write(tmp_path)) as device:
+        device.send(measurement())
+        wind_up(device)
+
+
 def test_several_connections(tmp_path):
     capture = Capture()
     standby = Talk(capture, client=("192.0.2.1", 39999), start=False)
