@@ -84,8 +84,9 @@ static const CipService *find(uint32_t class_id, uint8_t code)
 const CipService *pt_cip_service(const CipRequest *request)
 {
     const CipTarget *target = &request->target;
+    bool is_tag = target->is_symbolic && target->class_id == 0;
     const CipService *service =
-        find(target->is_symbolic ? CIP_SYMBOL_OBJECT : target->class_id, request->service);
+        find(is_tag ? CIP_SYMBOL_OBJECT : target->class_id, request->service);
     if (service != &unknown || !target->has_attribute || target->class_id == CIP_TCP_IP_INTERFACE)
         return service;
 

@@ -17,7 +17,7 @@ from support.live import (
     wait_for_port,
     wait_until,
 )
-from support.tool import PLCTRACE, TESTDATA, captures, dissect, findings, run, truth, tshark
+from support.tool import PLCTRACE, TESTDATA, captures, dissect, findings, public, run, truth, tshark
 
 READ, VALUE = enip.read_tag("a"), enip.dint_reply(1)
 
@@ -231,6 +231,26 @@ def test_against_serve_of_itself(request, tmp_path, path):
         assert errors(path, *places, "--allow-writes", "--record", live, status=0) == []
     assert tshark(live, "_ws.malformed || _ws.expert.severity == error", ["frame.number"]) == []
     assert len(dissect(live)) >= len(dissect(path))
+
+
+@pytest.mark.parametrize("path", public("enip/*multi-service*"))
+def test_a_real_capture_that_starts_late(path):
+    selection = (path, "--device", "141.81.0.63")
+    with serve(*selection, "--listen", "127.0.0.1:0") as server:
+        assert errors(*selection, "--target", server.endpoint, "--allow-writes", status=0) == []
+
+
+def test_pccc_both_ways(tmp_path):
+    def bench(value):
+        read = enip.pccc(bytes.fromhex("a2 02 07 89 00 00"), transaction=value)
+        answer = enip.pccc_reply(bytes([value, 0]), transaction=value)
+        made = Bench().ask(read, answer).ask(enip.explicit_open(), enip.opened(rpi=2_000_000))
+        return made.ask_connected(read, answer).write(tmp_path / f"{value}.pcap")
+
+    with serve(bench(1), "--listen", "127.0.0.1:0") as server:
+        assert errors(bench(1), "--target", server.endpoint, status=0) == []
+        [message] = errors(bench(2), "--target", server.endpoint, status=1)
+    assert "N7:0 was 2, now 1" in message
 
 
 def test_stations_on_the_ports_of_one_host(request):

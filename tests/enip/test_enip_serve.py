@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import random
 import socket
 import struct
 
@@ -145,6 +146,29 @@ def test_inputs_and_the_watchdog():
         assert client.ask(enip.forward_close())[2:6] == b"\1\1\x07\x01"
 
 
+def test_damaged_requests_get_an_answer(tmp_path):
+    questions = [
+        enip.read_tag("a", 2),
+        enip.write_dint("a", 1),
+        enip.request(0x4E, enip.tag("a", 1), b"\1\0\4\xfe"),
+        enip.request(0x52, enip.attribute(0x6B, 1), b"\2\0\4\0\0\0"),
+        enip.request(0x55, enip.attribute(0x6B, 0), b"\2\0\1\0\x08\0"),
+        enip.request(0x10, enip.attribute(1, 1, 1), b"ab"),
+        enip.pccc(bytes.fromhex("ab 02 07 89 00 00 2000 2000")),
+        enip.explicit_open(),
+        enip.forward_close(),
+    ]
+    questions.append(enip.routed(enip.packet(*questions)))
+    bench = Bench().ask(enip.read_tag("a", 2), enip.dint_reply(1, 2))
+    bench.ask(enip.pccc(bytes.fromhex("a2 02 07 89 00 00")), enip.pccc_reply(b"ab"))
+    chance = random.Random(1)
+    with served(bench.write(tmp_path / "some.pcap")) as (_, client):
+        for question in map(bytearray, questions * 150):
+            question[chance.randrange(len(question))] = chance.choice([0, 1, 2, 0x91, 255])
+            size = chance.choice([None, None, chance.randrange(1, len(question))])
+            assert client.ask(bytes(question[:size]))[0] & 0x80
+
+
 def test_list_identity_has_the_live_address():
     with served(TESTDATA / "enip/logix-connected.pcapng") as (server, _), udp_socket() as udp:
         udp.sendto(
@@ -173,22 +197,26 @@ def test_discovery_and_cpppos_client(request):
 
 
 def test_pycomm3_browses_and_reads():
-    with serve(TESTDATA / "enip/logix-connected.pcapng", "--listen", "127.0.0.1:0") as server:
-        with LogixDriver(server.endpoint) as plc:
-            assert plc.info["product_name"] == "1756-L61/B LOGIX5561"
-            assert set(plc.tags) == {"Counter", "Pressure", "Running", "Speeds", "BigArray01"}
-            assert [plc.read("Counter").value for _ in range(2)] == [0, 42]
-            assert plc.read("BigArray01{900}").value == list(range(1, 2700, 3))
-            assert plc.write(("Speeds[3]", 77), ("Speeds[4]", 78))
-            assert plc.read("Speeds[3]{2}").value == [77, 78]
+    with (
+        serve(TESTDATA / "enip/logix-connected.pcapng", "--listen", "127.0.0.1:0") as server,
+        LogixDriver(server.endpoint) as plc,
+    ):
+        assert plc.info["product_name"] == "1756-L61/B LOGIX5561"
+        assert set(plc.tags) == {"Counter", "Pressure", "Running", "Speeds", "BigArray01"}
+        assert [plc.read("Counter").value for _ in range(2)] == [0, 42]
+        assert plc.read("BigArray01{900}").value == list(range(1, 2700, 3))
+        assert plc.write(("Speeds[3]", 77), ("Speeds[4]", 78))
+        assert plc.read("Speeds[3]{2}").value == [77, 78]
 
 
 def test_pycomm3_reads_by_instance_from_newer_firmware(tmp_path):
     bench = Bench().ask(enip.read_tag("a"), enip.dint_reply(5))
     bench.udp(enip.DEVICE, CLIENT, enip.identity_reply(enip.DEVICE[0], enip.identity(major=32)))
-    with serve(bench.write(tmp_path / "new.pcap"), "--listen", "127.0.0.1:0") as server:
-        with LogixDriver(server.endpoint) as plc:
-            assert (plc.revision_major, plc.read("a").value) == (32, 5)
+    with (
+        serve(bench.write(tmp_path / "new.pcap"), "--listen", "127.0.0.1:0") as server,
+        LogixDriver(server.endpoint) as plc,
+    ):
+        assert (plc.revision_major, plc.read("a").value) == (32, 5)
 
 
 def test_pycomm3_speaks_pccc(tmp_path):
@@ -196,12 +224,14 @@ def test_pycomm3_speaks_pccc(tmp_path):
         enip.pccc(bytes.fromhex("a2 04 07 89 00 00")), enip.pccc_reply(b"\1\0\xfe\xff")
     )
     path, live = bench.write(tmp_path / "slc.pcap"), tmp_path / "live.pcap"
-    with serve(path, "--listen", "127.0.0.1:0", "--record", live) as server:
-        with SLCDriver(server.endpoint) as plc:
-            assert plc.read("N7:0{2}").value == [1, -2]
-            assert plc.write(("N7:1", 300))
-            assert plc.read("N7:1").value == 300
-            assert not plc.read("N9:0")
+    with (
+        serve(path, "--listen", "127.0.0.1:0", "--record", live) as server,
+        SLCDriver(server.endpoint) as plc,
+    ):
+        assert plc.read("N7:0{2}").value == [1, -2]
+        assert plc.write(("N7:1", 300))
+        assert plc.read("N7:1").value == 300
+        assert not plc.read("N9:0")
     exchanges = [record for record in dissect(live) if record["op"] == "execute_pccc"]
     assert [[(p["address"], p["value"]) for p in record["points"]] for record in exchanges] == [
         [("N7:0", 1), ("N7:1", -2)],
