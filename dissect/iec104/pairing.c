@@ -100,7 +100,9 @@ static void pair(PtRecord *request, const Arrival *reply)
 {
     pt_record_reply(request, reply->message);
     request->notes[IEC104_REPLY_PLACE] = reply->place;
-    reply->state->latest_latency_ns = request->reply_at.steady_ns - request->at.steady_ns;
+    /* The link layer answers a U-frame at once, however slow the application is. */
+    if (reply->apci.format == IEC104_I)
+        reply->state->latest_latency_ns = request->reply_at.steady_ns - request->at.steady_ns;
     if (reply->is_malformed)
         pt_record_malformed(request);
 }
