@@ -58,17 +58,17 @@ static bool open_junit(Verdict *verdict, GError **error)
 
 Verdict *verdict_open(Invocation *invocation, GError **error)
 {
-    g_autoptr(Verdict) verdict = g_new0(Verdict, 1);
+    Verdict *verdict = g_new0(Verdict, 1);
     verdict->invocation = invocation;
     verdict->findings = pt_findings_new();
     verdict->lines = g_string_new(NULL);
     verdict->summary = g_string_new(NULL);
-    if (!verdict_load_rules(invocation, &verdict->rules, error))
-        return NULL;
-    verdict->output = output_open(invocation, invocation->output_path, error);
-    if (!verdict->output || (junit_path && !open_junit(verdict, error)))
-        return NULL;
-    return g_steal_pointer(&verdict);
+    if (verdict_load_rules(invocation, &verdict->rules, error))
+        verdict->output = output_open(invocation, invocation->output_path, error);
+    if (verdict->output && (!junit_path || open_junit(verdict, error)))
+        return verdict;
+    verdict_free(verdict);
+    return NULL;
 }
 
 void verdict_add_count(Verdict *verdict, const char *key, uint64_t count)

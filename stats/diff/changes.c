@@ -191,7 +191,7 @@ static bool fell_between_polls(const Series *series, const Surplus *surplus)
 {
     int side = surplus->side;
     size_t own_polls = item_count(series->diff, series->stream, side);
-    size_t other_polls = item_count(series->diff, series->stream, !side);
+    size_t other_polls = MAX(item_count(series->diff, series->stream, !side), 1);
     size_t own_near = length_of(surplus->own_before) + length_of(surplus->own_after);
     size_t other_near = length_of(surplus->other_before) + length_of(surplus->other_after);
     size_t ratio = (own_polls + other_polls / 2) / other_polls;
@@ -270,13 +270,26 @@ static void judge_surplus(const Series *series, int side, size_t first, size_t e
     }
 }
 
+/* An input that shows what an output held, in a stream that cannot show all of them. */
+static bool is_sampled_echo(const Series *series, const Spell *spell)
+{
+    const PtRecord *record = spell->first->record;
+    return spell->cell && record->kind == PT_CYCLIC && record->from == PT_SERVER &&
+           changes_in_most_frames(series) &&
+           g_hash_table_contains(series->diff->outputs, output_key(&spell->cell->value));
+}
+
 static void judge_stretch(const Series *series, size_t at[2], const size_t to[2])
 {
     for (; at[OLD] < to[OLD] && at[NEW] < to[NEW]; at[OLD]++, at[NEW]++) {
         const Spell *old = spell_at(series, OLD, at[OLD]);
         const Spell *new = spell_at(series, NEW, at[NEW]);
-        if (!agree(OLD, old, new) &&
-            !(is_reordered(series, OLD, old, at[NEW]) && is_reordered(series, NEW, new, at[OLD])))
+        if (agree(OLD, old, new) ||
+            (is_reordered(series, OLD, old, at[NEW]) && is_reordered(series, NEW, new, at[OLD])))
+            continue;
+        if (is_sampled_echo(series, old) && is_sampled_echo(series, new))
+            pt_diff_say_unseen(series->diff, NEW, new->first, new->cell);
+        else
             say_changed(series, OLD, old, new);
     }
     for (int side = OLD; side <= NEW; side++) {

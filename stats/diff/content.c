@@ -83,6 +83,9 @@ static void hash_point(Reader *reader, const PtPoint *point, const PtUserRule *t
 {
     uint64_t place = pt_hash_bytes(point->quality, point->address, strlen(point->address));
     uint64_t hash = pt_hash(pt_hash(place, point->value.type), pt_value_hash(&point->value));
+    const PtRecord *record = reader->item->record;
+    if (record->kind == PT_CYCLIC && record->from == PT_CLIENT)
+        g_hash_table_add(reader->diff->outputs, output_key(&point->value));
     reader->item->hash = pt_hash(reader->item->hash, hash);
     reader->item->firm_hash = pt_hash(reader->item->firm_hash, tolerance ? place : hash);
 }

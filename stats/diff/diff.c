@@ -121,8 +121,14 @@ PtDiffCounts pt_diff(const GPtrArray *old_records, const GPtrArray *new_records,
     g_autoptr(GStringChunk) texts = g_string_chunk_new(4096);
     g_autoptr(GHashTable) questions = g_hash_table_new(g_int64_hash, g_int64_equal);
     g_autoptr(GPtrArray) streams = g_ptr_array_new_with_free_func(pt_diff_free_stream);
-    Diff diff = {options,        findings,        .questions = questions, .streams = streams,
-                 .texts = texts, .blocks = blocks};
+    g_autoptr(GHashTable) outputs = g_hash_table_new(NULL, NULL);
+    Diff diff = {options,
+                 findings,
+                 .questions = questions,
+                 .outputs = outputs,
+                 .streams = streams,
+                 .texts = texts,
+                 .blocks = blocks};
     if (options->rules)
         diff.rule_matched = diff_alloc(&diff, options->rules->all->len * sizeof(bool));
     pt_findings_applied(findings, pt_diff_rules);

@@ -97,6 +97,7 @@ typedef struct Diff {
     PtFindings *findings;
     Side sides[2];
     GHashTable *questions;
+    GHashTable *outputs; /* the values of all cyclic outputs, by output_key() */
     GPtrArray *streams;
     size_t passes;      /* how often the new side repeats the old */
     bool *rule_matched; /* by index */
@@ -133,6 +134,11 @@ static inline bool same_outcome(const PtRecord *a, const PtRecord *b)
 static inline const PtDevice *device_of(const Party *party)
 {
     return party->devices[party->devices[NEW] ? NEW : OLD];
+}
+
+static inline void *output_key(const PtValue *value)
+{
+    return GSIZE_TO_POINTER(pt_hash(1, pt_value_hash(value)));
 }
 
 static inline void *diff_alloc(Diff *diff, size_t size)

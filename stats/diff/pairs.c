@@ -225,7 +225,7 @@ static void compare_cells(Diff *diff, const Pair *pair, const Cell **found)
 
 void pt_diff_compare_pairs(Diff *diff, const Stream *stream)
 {
-    g_autofree const Cell **found = g_new0(const Cell *, stream->label_count + 1);
+    const Cell **found = g_new0(const Cell *, stream->label_count + 1);
     for (size_t i = 0; i < stream->pairs->len; i++) {
         const Pair *pair = &g_array_index(stream->pairs, Pair, i);
         const Item *old = pair->items[OLD];
@@ -240,4 +240,5 @@ void pt_diff_compare_pairs(Diff *diff, const Stream *stream)
         else
             compare_cells(diff, pair, found);
     }
+    g_free(found);
 }

@@ -249,7 +249,7 @@ void pt_try_reaction(PtTrial *trial, const PtEvidence *evidence)
     /* Causes first, so that an effect in the same reply counts, at no delay. */
     for (size_t i = 0; i < 2 * description->point_count; i++) {
         bool as_cause = i < description->point_count;
-        const PtPoint *point = &description->points[i % description->point_count];
+        const PtPoint *point = &description->points[as_cause ? i : i - description->point_count];
         if (as_cause ? !evidence->in_scope || !names(&rule->when, point)
                      : !evidence->in_then_scope || !names(&rule->then, point))
             continue;

@@ -306,19 +306,20 @@ static PtRules *rules_of(PtKeyFile *file, GError **error)
 {
     if (!file)
         return NULL;
-    g_autoptr(PtRules) rules = g_new(PtRules, 1);
+    PtRules *rules = g_new(PtRules, 1);
     *rules = (PtRules){file, g_ptr_array_new_with_free_func(free_rule)};
-    if (!pt_key_file_check_version(file, "rules", NEWEST_VERSION, error))
+    bool is_good = pt_key_file_check_version(file, "rules", NEWEST_VERSION, error);
+    for (size_t i = 0; is_good && i < file->section_count; i++)
+        is_good = read_section(rules, &file->sections[i], error);
+    if (!is_good) {
+        pt_rules_free(rules);
         return NULL;
-    for (size_t i = 0; i < file->section_count; i++) {
-        if (!read_section(rules, &file->sections[i], error))
-            return NULL;
     }
     if (rules->all->len == 0) {
         g_autofree char *warning = g_strconcat(file->name, " holds no rules", NULL);
         pt_text_file_warn(warning);
     }
-    return g_steal_pointer(&rules);
+    return rules;
 }
 
 PtRules *pt_rules_load(const char *path, GError **error)

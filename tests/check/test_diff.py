@@ -268,6 +268,15 @@ def test_an_echo_may_skip_a_value_but_not_invent_one(diff, tmp_path, value, rule
     assert rules_of(diff(old, new)) == [rule]
 
 
+@pytest.mark.parametrize(("value", "rule"), [(20, "diff.value-unseen"), (99, "diff.value-changed")])
+def test_two_echoes_may_skip_neighbouring_values(diff, tmp_path, value, rule):
+    def echo(name, sampled):
+        inputs = beats_of([*range(20), sampled, *range(22, 40)])
+        return io_scene(tmp_path / name, beats_of(range(40)), inputs)
+
+    assert rules_of(diff(echo("a", 21), echo("b", value))) == [rule]
+
+
 @pytest.mark.parametrize(("inputs", "rules"), [(20, ["diff.stream-stopped"]), (36, [])])
 def test_constant_inputs_that_stop_early(diff, tmp_path, inputs, rules):
     old = io_scene(tmp_path / "a", steady(60), steady(60))

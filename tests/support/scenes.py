@@ -99,8 +99,7 @@ def io_scene(path, outputs, inputs=None, negotiated=True):
         for time, number, value in beats:
             frame = bytearray(template)
             frame[-4:-2] = struct.pack(">H", number * 1024 % 65536)
-            if template is from_controller:
-                frame[_frame_id_place(frame) + 2] = value
+            frame[_frame_id_place(frame) + 2] = value
             timed.append((recorded[first][0] + time + lag, bytes(frame)))
     capture = Capture()
     capture.frames = list(recorded[:first] if negotiated else []) + sorted(timed)
