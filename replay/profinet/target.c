@@ -116,6 +116,8 @@ void pt_pn_target_ask(PnTarget *target, const PtRecord *request)
     int64_t patience_ns = target->wire->part->timeout_ns;
     pt_dcp_parse(request->message, dcp);
     pt_add(g_byte_array_set_size(target->blocks, 0), dcp->blocks.at, pt_left(&dcp->blocks));
+    /* Some controllers leave out the last block's padding. */
+    pt_add_zeroes(target->blocks, target->blocks->len % 2);
     if (dcp->service == DCP_SET)
         rewrite_addresses(target, *dcp);
     /* One device is asked, so its answer need not be spread out, nor the question repeated. */

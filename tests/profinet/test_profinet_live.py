@@ -129,6 +129,22 @@ def test_a_big_endian_session_to_a_mac_address_leaves_the_settings_alone(request
     assert set(sent(live, f"dcerpc && ip.dst == {FAR}", "dcerpc.drep.byteorder")) == {("0",)}
 
 
+def test_commissioning_by_both_addresses(request, tmp_path):
+    if rerun_in_namespace(request):
+        return
+    live = tmp_path / "live.pcap"
+    options = ("--target", FAR, "--device-mac", FAR_MAC, "--allow-reconfigure", "--record", live)
+    with device(PROFINET_PY):
+        run("replay", PROFINET_PY, "--frames", "1-11", *PLAY, *options)
+    assert_sound(live)
+    assert sent(live, "arp", "frame.number") == []
+    fields = ("pn_dcp.suboption_device_nameofstation", "pn_dcp.suboption_ip_ip")
+    assert sent(live, "pn_dcp.service_id == 4 && pn_dcp.service_type == 0", *fields) == [
+        ("ppy-device", None),
+        (None, FAR),
+    ]
+
+
 def test_alarm_numbers_fragments_and_loops(request, tmp_path):
     if rerun_in_namespace(request):
         return
