@@ -26,11 +26,11 @@ void pt_iec104_refresh_time_tags(GByteArray *asdu, int64_t recorded_ns);
 void pt_iec104_shift_time_tags(GByteArray *asdu, int64_t recorded_ns);
 
 void *pt_iec104_plan(PtPart *part, GError **error);
-void pt_iec104_play(void *player);
-void pt_iec104_stop(void *player);
-void pt_iec104_free_player(void *player);
+void pt_iec104_play(void *data);
+void pt_iec104_stop(void *data);
+void pt_iec104_free_player(void *data);
 
 void *pt_iec104_serve(PtPart *part, GError **error);
-void pt_iec104_free_server(void *server);
+void pt_iec104_free_server(void *data);
 
 #endif
