@@ -6,28 +6,28 @@ enum { STRING_LENGTH = 82, ARRAY = 9 };
 typedef struct FileType {
     uint8_t code;
     uint8_t typed_id; /* in the data of a typed read or write; 0: none of its own */
-    const char *letters;
+    uint8_t size;     /* of a value */
     PtType type;
-    uint8_t size;           /* of a value */
+    const char *letters;
     const char *members[3]; /* where an element is three words */
 } FileType;
 
 static const FileType file_types[] = {
-    {0x89, 4, "N", PT_I16, 2, {0}},
-    {0x8a, 8, "F", PT_F32, 4, {0}},
-    {0x85, 2, "B", PT_U16, 2, {0}},
-    {0x86, 5, "T", PT_I16, 2, {"CON", "PRE", "ACC"}},
-    {0x87, 6, "C", PT_I16, 2, {"CON", "PRE", "ACC"}},
-    {0x88, 7, "R", PT_I16, 2, {"CON", "LEN", "POS"}},
-    {0x84, 0, "S", PT_I16, 2, {0}},
-    {0x82, 0, "O", PT_U16, 2, {0}},
-    {0x8b, 0, "O", PT_U16, 2, {0}},
-    {0x83, 0, "I", PT_U16, 2, {0}},
-    {0x8c, 0, "I", PT_U16, 2, {0}},
-    {0x8d, 0, "ST", PT_STRING, 2 + STRING_LENGTH, {0}},
-    {0x8e, 0, "A", PT_U16, 2, {0}},
-    {0x8f, 16, "D", PT_U16, 2, {0}},
-    {0x91, 0, "L", PT_I32, 4, {0}},
+    {0x89, 4, 2, PT_I16, "N", {0}},
+    {0x8a, 8, 4, PT_F32, "F", {0}},
+    {0x85, 2, 2, PT_U16, "B", {0}},
+    {0x86, 5, 2, PT_I16, "T", {"CON", "PRE", "ACC"}},
+    {0x87, 6, 2, PT_I16, "C", {"CON", "PRE", "ACC"}},
+    {0x88, 7, 2, PT_I16, "R", {"CON", "LEN", "POS"}},
+    {0x84, 0, 2, PT_I16, "S", {0}},
+    {0x82, 0, 2, PT_U16, "O", {0}},
+    {0x8b, 0, 2, PT_U16, "O", {0}},
+    {0x83, 0, 2, PT_U16, "I", {0}},
+    {0x8c, 0, 2, PT_U16, "I", {0}},
+    {0x8d, 0, 2 + STRING_LENGTH, PT_STRING, "ST", {0}},
+    {0x8e, 0, 2, PT_U16, "A", {0}},
+    {0x8f, 16, 2, PT_U16, "D", {0}},
+    {0x91, 0, 4, PT_I32, "L", {0}},
 };
 
 static const FileType *type_by(uint8_t code, uint32_t typed_id, const char *letters)

@@ -91,7 +91,7 @@ PtValue pt_cip_number(PtCursor *in, PtType type, size_t size)
         return pt_real(type, pt_double_from_bits(bits));
     if (type <= PT_U64)
         return pt_unsigned(type, bits);
-    uint64_t sign = UINT64_C(1) << (8 * size - 1);
+    uint64_t sign = UINT64_C(1) << (8 * CLAMP(size, 1, 8) - 1);
     return pt_signed(type, (int64_t)((bits ^ sign) - sign));
 }
 

@@ -54,7 +54,8 @@ static bool skip_value(PtCursor *in, unsigned depth)
         return accept(in, last);
     }
     size_t before = pt_left(in);
-    while (pt_left(in) > 0 && (g_ascii_isalnum(in->at[0]) || memchr("+-.", in->at[0], 3)))
+    while (pt_left(in) > 0 &&
+           (g_ascii_isalnum(in->at[0]) || (in->at[0] && strchr("+-.", in->at[0]))))
         pt_skip(in, 1);
     return pt_left(in) < before;
 }

@@ -368,10 +368,11 @@ bool pt_enip_manager_deliver(Call *call, GByteArray *out, uint32_t *reply_id)
         return true;
     }
     /* The request may close the very connection that it came on. */
-    g_autoptr(GByteArray) path = g_byte_array_ref(connection->path);
+    GByteArray *path = g_byte_array_ref(connection->path);
     call->route = pt_cip_ends(&connection->open).route;
     call->room = MAX(connection->open.directions[PT_SERVER].size, CIP_COUNT_SIZE) - CIP_COUNT_SIZE;
     pt_enip_route(call, message->cip, out);
+    g_byte_array_unref(path);
     connection = g_hash_table_lookup(connections, id_key(message->connection_id));
     if (connection && !call->is_silent) {
         g_clear_pointer(&connection->last_reply, g_byte_array_unref);

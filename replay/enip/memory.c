@@ -181,7 +181,7 @@ static void read_tag(const CipRequest *request, Place place, size_t room, GByteA
     const Block *block = place.block;
     size_t overhead = REPLY_HEADER_SIZE + block->type_size;
     size_t fitting = room > overhead ? room - overhead : 0;
-    if (fitting >= block->element_size)
+    if (block->element_size > 0 && fitting >= block->element_size)
         fitting -= fitting % block->element_size;
     if (!is_known(place)) {
         pt_cip_put_status(out, request->service, CIP_GENERAL_ERROR, CIP_BEYOND_END_OF_TAG);

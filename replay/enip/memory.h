@@ -10,7 +10,7 @@ typedef struct EnipMemory EnipMemory;
 EnipMemory *pt_enip_memory_new(void);
 void pt_enip_memory_free(EnipMemory *memory);
 /* Takes the values of an exchange, if it succeeded. */
-void pt_enip_memory_learn(EnipMemory *memory, const CipRequest *request, PtBytes reply);
+void pt_enip_memory_learn(EnipMemory *memory, const CipRequest *request, PtBytes reply_bytes);
 /* Appends the reply, of at most `room` bytes, or the error that a device would give. */
 void pt_enip_memory_answer(EnipMemory *memory, const CipRequest *request, size_t room,
                            GByteArray *out);

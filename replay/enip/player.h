@@ -92,10 +92,10 @@ struct Player {
 };
 
 void *pt_enip_plan(PtPart *part, GError **error);
-void pt_enip_free_player(void *player);
-void pt_enip_play(void *player);
-void pt_enip_stop(void *player);
-void pt_enip_advance(void *player);
+void pt_enip_free_player(void *data);
+void pt_enip_play(void *data);
+void pt_enip_stop(void *data);
+void pt_enip_advance(void *data);
 /* Ends the replay with this message, unless it is being stopped already. */
 void pt_enip_fail(Player *player, const char *format, ...) G_GNUC_PRINTF(2, 3);
 

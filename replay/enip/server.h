@@ -45,14 +45,14 @@ typedef struct Call {
 } Call;
 
 void *pt_enip_serve(PtPart *part, GError **error);
-void pt_enip_free_server(void *server);
+void pt_enip_free_server(void *data);
 
 /* router.c */
 
 void pt_enip_router_start(Server *server);
 /* The next recorded exchange of an encapsulation command, or NULL. */
 const PtRecord *pt_enip_recorded_command(Server *server, uint16_t command);
-void pt_enip_route(Call *call, PtBytes request, GByteArray *out);
+void pt_enip_route(Call *call, PtBytes bytes, GByteArray *out);
 
 /* manager.c */
 

@@ -153,8 +153,8 @@ static void end_connection(CipIoWatch *watch, Connection *connection, const PtSt
         is_stuck(stream) ? "its frames kept coming, but with a sequence number that never advanced"
         : stream ? "it stopped without a Forward Close, so look at its program, power and cable"
                  : "none came at all, so look at the connection id and at firewalls on UDP";
-    report_timeout(watch, connection, from,
-                   (stream && !(is_stuck(stream) && other) ? stream : other)->last.frame, cause);
+    const Stream *stopped = other && (!stream || is_stuck(stream)) ? other : stream;
+    report_timeout(watch, connection, from, stopped ? stopped->last.frame : 0, cause);
 }
 
 static Connection *add_connection(CipIoWatch *watch, const PtRecord *record, const CipOpen *open)
