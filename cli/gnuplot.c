@@ -24,14 +24,14 @@ char *gnuplot_find(GError **error)
 
 Drawing *drawing_new(PtFigure *figure, const char *name, GError **error)
 {
-    g_autoptr(Drawing) drawing = g_new(Drawing, 1);
+    Drawing *drawing = g_new(Drawing, 1);
     *drawing = (Drawing){.name = g_strdup(name),
                          .medium = figure->page.medium,
                          .script = g_string_new(NULL),
                          .data = g_string_new(NULL)};
     if (!pt_figure_script(figure, name, drawing->script, drawing->data, error))
-        return NULL;
-    return g_steal_pointer(&drawing);
+        g_clear_pointer(&drawing, drawing_free);
+    return drawing;
 }
 
 void drawing_free(Drawing *drawing)

@@ -92,10 +92,11 @@ static void write_report(GString *out, Analysis *analysis, const PtRules *rules)
     Invocation *invocation = analysis->invocation;
     g_autoptr(PtRun) run = pt_run_new(&analysis->options);
     g_autoptr(PtFindings) findings = pt_findings_new();
-    g_autoptr(PtChecker) checker = pt_checker_new(run, rules, invocation->profile, findings);
+    PtChecker *checker = pt_checker_new(run, rules, invocation->profile, findings);
     g_autoptr(PtReport) report = pt_report_new(run, invocation->profile, (size_t)given.rows);
     g_autoptr(GPtrArray) plots = start_plots(report, run, invocation);
     analysis_dissect(analysis, run);
+    pt_checker_free(checker);
     signals_die_if_interrupted();
     for (size_t i = 0; i < plots->len; i++)
         add_figure(report, plots->pdata[i], figures[i].caption);

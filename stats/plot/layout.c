@@ -277,7 +277,7 @@ static bool spread_columns(PtLayout *layout, double tick_widths[2])
     double first = room * (figure->columns == 1 ? 1 : figure->has_side_panels ? 0.76 : 0.5);
     for (size_t i = 0; i < layout->panels->len; i++) {
         PtBox *box = &placed_at(layout, i)->box;
-        bool is_first = i % figure->columns == 0;
+        bool is_first = figure->columns == 1 || i % 2 == 0;
         box->left = is_first ? margins[0] : margins[0] + first + margins[1];
         box->right = is_first ? margins[0] + first : right;
     }
@@ -358,23 +358,21 @@ static PtLayout *start_layout(PtFigure *figure)
     return layout;
 }
 
-PtLayout *pt_layout_new(PtFigure *figure, GError **error)
+static bool arrange(PtLayout *layout, GError **error)
 {
-    g_autoptr(PtLayout) layout = start_layout(figure);
+    PtFigure *figure = layout->figure;
     double tick_widths[2] = {0};
     pt_figure_fit_axes(figure);
     /* Heights decide the ticks, those the margins, and those where text wraps: so once more. */
     fit_height(layout);
     if (!spread_columns(layout, tick_widths))
         return pt_fail(error, "the figure is too narrow for its labels: raise --size, or lower "
-                              "--font-size"),
-               NULL;
+                              "--font-size");
     if (!fit_height(layout))
         return pt_fail(error,
                        "the figure needs a height of %.1f cm for its labels: raise --size, or "
                        "lower --font-size or --max",
-                       ceil(layout->height / PT_CENTIMETRE * 10) / 10),
-               NULL;
+                       ceil(layout->height / PT_CENTIMETRE * 10) / 10);
     scale_maps(layout);
     for (size_t i = 0; i < layout->panels->len; i++) {
         set_y_ticks(&figure->page, placed_at(layout, i));
@@ -382,7 +380,15 @@ PtLayout *pt_layout_new(PtFigure *figure, GError **error)
     }
     for (size_t column = 0; column < figure->columns; column++)
         add_y_labels(layout, column, tick_widths[column]);
-    return g_steal_pointer(&layout);
+    return true;
+}
+
+PtLayout *pt_layout_new(PtFigure *figure, GError **error)
+{
+    PtLayout *layout = start_layout(figure);
+    if (!arrange(layout, error))
+        g_clear_pointer(&layout, pt_layout_free);
+    return layout;
 }
 
 void pt_layout_free(PtLayout *layout)

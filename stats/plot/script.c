@@ -166,7 +166,9 @@ static void put_typed_arrow(Writer *writer, const PtPlacedPanel *placed, PtArrow
     double left = round(fmin(arrow.from.x, arrow.to.x) / PT_CELL_WIDTH);
     double right = round(fmax(arrow.from.x, arrow.to.x) / PT_CELL_WIDTH);
     size_t length = is_level ? (size_t)fmax(right - left - 1, 1) : 1;
-    g_autofree char *text = g_strnfill(length, is_level ? (arrow.has_head ? '-' : '.') : '|');
+    g_autofree char *text = g_strnfill(length, (char)(!is_level        ? '|'
+                                                      : arrow.has_head ? '-'
+                                                                       : '.'));
     if (arrow.has_head && arrow.to.x < arrow.from.x)
         text[0] = '<';
     else if (arrow.has_head)

@@ -36,7 +36,7 @@ static PtXy drawable(const PtPanel *panel, PtXy point)
 /* Keeps the first point in each cell. */
 static void thin_markers(GArray *kept, const GArray *points, Grid grid)
 {
-    g_autofree bool *is_taken = g_new0(bool, (size_t)grid.columns *(size_t)grid.rows);
+    bool *is_taken = g_new0(bool, (size_t)grid.columns *(size_t)grid.rows);
     for (size_t i = 0; i < points->len; i++) {
         PtXy point = drawable(grid.panel, pt_points(points)[i]);
         int column = cell_on(&grid.panel->x, point.x, grid.columns);
@@ -48,6 +48,7 @@ static void thin_markers(GArray *kept, const GArray *points, Grid grid)
             g_array_append_val(kept, point);
         *cell = true;
     }
+    g_free(is_taken);
 }
 
 /* Keeps the first, lowest, highest and last point of each column. */
