@@ -69,7 +69,8 @@ struct PtMapping {
 typedef struct Conversation {
     PtPending *pending; /* of a bus */
     GHashTable *parts, *kept, *cycles;
-    bool in_step[2]; /* by role: a first part was seen, and nothing lost since */
+    bool in_step[2];          /* by role: a first part was seen, and nothing lost since */
+    uint64_t latest_answered; /* that request's frame */
     GBytes *greeting;
     uint64_t session;
 } Conversation;

@@ -3,6 +3,8 @@
 
 #include <plctrace/text.h>
 
+#define SHORTEST_RETRY (500 * PT_MILLISECOND)
+
 enum { MOST_NAMES = 4096, MOST_KEPT_ENTRIES = 4096, LONGEST_GREETING = 4096 };
 enum { IPV4_SIZE = 4, MAC_SIZE = 6 };
 
@@ -231,6 +233,14 @@ static const PtCycle *cycle_of(Reading *reading)
     return cycle;
 }
 
+/* A request's key is used again. Over TCP the earlier one may just be next in the queue. */
+static bool is_abandoned(const Arrival *arrival, const PtRecord *earlier)
+{
+    return earlier->transport != PT_TCP || earlier->silence == PT_SILENCE_CAPTURE_GAP ||
+           earlier->at.frame < arrival->conversation->latest_answered ||
+           arrival->message.at->steady_ns - earlier->at.steady_ns >= SHORTEST_RETRY;
+}
+
 static void place_record(Reading *reading, bool is_broken)
 {
     const Arrival *arrival = reading->arrival;
@@ -240,9 +250,14 @@ static void place_record(Reading *reading, bool is_broken)
     PtRole from = reading->message.from;
     uint64_t key = pairing_key(reading, kind == REQUEST ? from : pt_other_role(from));
     PtRecord *waiting = kind <= REPLY_OR_EVENT ? pt_pending_find(pending, key, NULL) : NULL;
-    /* Whoever uses a key again has stopped waiting for the earlier reply. */
-    if (waiting && kind == REQUEST)
-        pt_record_give_up(g_steal_pointer(&waiting));
+    while (waiting && kind == REQUEST && is_abandoned(arrival, waiting)) {
+        pt_record_give_up(waiting);
+        waiting = pt_pending_find(pending, key, NULL);
+    }
+    if (kind == REQUEST)
+        waiting = NULL;
+    if (waiting)
+        arrival->conversation->latest_answered = waiting->at.frame;
 
     PtRecord *record = waiting ? waiting : new_record(reading);
     if (waiting)

@@ -1,9 +1,10 @@
 """The DNP3 mapping: public captures against tshark, and frames built from IEEE 1815."""
 
+import collections
 import struct
 
 import pytest
-from support.packets import CLIENT, Capture
+from support.packets import CLIENT, SECOND, Capture
 from support.tool import dissect, json_lines, public, run, stats, tshark
 from support.wireshark import needs_wireshark, points
 
@@ -69,14 +70,17 @@ def test_every_message_that_tshark_sees_is_in_a_record_with_its_values(capture):
     places = {record[key]: record for record in records for key in ("frame", "reply_frame")}
     assert rows and rows.keys() <= places.keys()
 
-    latest_request = {}
+    asked = collections.defaultdict(list)
     for frame, row in rows.items():
         record, function = places[frame], [int(code) for code in row["dnp3.al.func"]]
-        assert record["status"] != "malformed"
+        assert record["status"] in ("ok", "error") or not record["reply_frame"] and len(rows) == 1
         if function and 0 < function[0] < 129:
-            latest_request[row["dnp3.al.seq"][0]] = frame
+            asked[row["dnp3.al.seq"][0]].append(frame)
         elif function == [129] and row["dnp3.al.fir"] == ["1"]:
-            assert record["frame"] == latest_request.pop(row["dnp3.al.seq"][0], frame)
+            # tshark misses the replies whose segment numbers wrap.
+            waiting = [f for f in asked[row["dnp3.al.seq"][0]] if places[f]["reply_frame"] in rows]
+            assert record["frame"] == waiting[0]
+            asked[row["dnp3.al.seq"][0]].remove(waiting[0])
         theirs = [float(text) for name in NUMBERS for text in row[f"dnp3.al.{name}"]]
         kinds = ("analog", "counter", "frozen")
         ours = [point["value"] for point in record["points"] if point["address"].startswith(kinds)]
@@ -178,7 +182,7 @@ def test_commands_refusals_and_lost_messages(tmp_path):
     connection.reply(response(FIR | FIN | 0, latch_on + b"\2")[0])
     connection.request(request(1, 6, struct.pack("<5BhB", 41, 2, 0x17, 1, 7, -5, 0)))
     connection.request(request(2))
-    connection.request(request(2, function=1, objects=bytes([99, 1, 6])))
+    connection.request(request(2, function=1, objects=bytes([99, 1, 6])), after=SECOND)
     connection.reply(link_frame(False, function=0))
     connection.reply(response(FIR | FIN | 2, iin=2)[0])
     connection.reply(response(FIR | FIN | 9)[0])
@@ -200,6 +204,17 @@ def test_commands_refusals_and_lost_messages(tmp_path):
     assert records[3]["error"] == {"code": 2, "name": "object_unknown"}
     (reads,) = [group for group in stats(path)["latency"] if group["op"] == "read"]
     assert (reads["count"], reads["errors"], reads["unanswered"]) == (2, 1, 1)
+
+
+def test_queued_requests_with_one_number_are_answered_in_order(tmp_path):
+    capture = Capture()
+    connection = capture.tcp(OUTSTATION)
+    ignored = connection.request(request(7))
+    pairs = [(connection.request(request(8)), connection.reply(response(FIR | FIN | 8)[0]))]
+    queued = [connection.request(request(7)) for _ in range(3)]
+    pairs += [(frame, connection.reply(response(FIR | FIN | 7)[0])) for frame in queued]
+    records = dissect(capture.write(tmp_path / "queue.pcap"))
+    assert [(r["frame"], r["reply_frame"]) for r in records] == [(ignored, None), *pairs]
 
 
 def test_a_lost_segment_costs_only_its_message(tmp_path):
