@@ -1,8 +1,11 @@
 /* Hands whole messages to one of Wireshark's dissectors, and collects fields from its tree. */
 #include "plugins/bridge/internal.h"
 
-/* A session never forgets, so it is replaced after so many messages. */
-enum { MESSAGES_IN_SESSION = 20000 };
+/*
+ * A session keeps some 300 bytes of each message, so it is replaced now and then. Not often, since
+ * Wireshark 4.0 keeps 10 MB of each session: after a message for every so many bytes of the limit.
+ */
+enum { LIMIT_BYTES_FOR_A_MESSAGE = 16 };
 
 struct PtDecoder {
     const PtProtocol *protocol;
@@ -101,7 +104,8 @@ PtDecoder *decoder_new(const PtProtocol *protocol, const char *dissector, const 
 
 uint64_t decoder_session(void)
 {
-    bool is_usable = session_number() > 0 && session_frames() < MESSAGES_IN_SESSION;
+    size_t most = pt_limit(PT_LIMIT_BUFFERED_BYTES) / LIMIT_BYTES_FOR_A_MESSAGE;
+    bool is_usable = session_number() > 0 && session_frames() <= most;
     return is_usable ? session_number() : session_restart();
 }
 

@@ -110,14 +110,14 @@ def test_a_refused_connection_is_an_error(tap, tmp_path):
 
 
 def test_the_version_is_remembered_through_a_long_capture(tmp_path):
-    """Wireshark's session is replaced every 20,000 messages, to bound its memory."""
+    """Wireshark's session is replaced now and then; with this limit, every 256 messages."""
     capture = Capture()
     connection = capture.tcp(BROKER)
     connection.request(b"\x10\x0d\0\4MQTT\5\2\0\x3c\0\0\0")
-    for _ in range(41):
-        connection.request(b"\xc0\0" * 250)
-        connection.reply(b"\xd0\0" * 250)
+    for _ in range(150):
+        connection.request(b"\xc0\0")
+        connection.reply(b"\xd0\0")
     properties = b"\2\1\1"
     connection.request(struct.pack(">BBH", 0x30, 8, 1) + b"t" + properties + b"42")
-    records = dissect(capture.write(tmp_path / "long.pcap"), "--frames", len(capture.frames))
-    assert [points(record) for record in records] == [{"t": 42}]
+    records = dissect(capture.write(tmp_path / "long.pcap"), "--limit", "buffered-bytes=4K")
+    assert points(records[-1]) == {"t": 42}
