@@ -70,6 +70,8 @@ def test_every_message_that_tshark_sees_is_in_a_record_with_its_values(capture):
     places = {record[key]: record for record in records for key in ("frame", "reply_frame")}
     assert rows and rows.keys() <= places.keys()
 
+    # tshark misses or garbles the replies whose segment numbers wrap.
+    seen = {frame for frame, row in rows.items() if row["dnp3.al.func"] == ["129"]}
     asked = collections.defaultdict(list)
     for frame, row in rows.items():
         record, function = places[frame], [int(code) for code in row["dnp3.al.func"]]
@@ -77,8 +79,7 @@ def test_every_message_that_tshark_sees_is_in_a_record_with_its_values(capture):
         if function and 0 < function[0] < 129:
             asked[row["dnp3.al.seq"][0]].append(frame)
         elif function == [129] and row["dnp3.al.fir"] == ["1"]:
-            # tshark misses the replies whose segment numbers wrap.
-            waiting = [f for f in asked[row["dnp3.al.seq"][0]] if places[f]["reply_frame"] in rows]
+            waiting = [f for f in asked[row["dnp3.al.seq"][0]] if places[f]["reply_frame"] in seen]
             assert record["frame"] == waiting[0]
             asked[row["dnp3.al.seq"][0]].remove(waiting[0])
         theirs = [float(text) for name in NUMBERS for text in row[f"dnp3.al.{name}"]]
