@@ -1,10 +1,7 @@
 #include "replay/drivers.h"
 
-#define OPTIONAL __attribute__((weak))
-extern const PtDriver pt_modbus_driver;
-extern const PtDriver pt_enip_driver OPTIONAL, pt_rpscada_driver OPTIONAL,
-    pt_iec104_driver OPTIONAL, pt_profinet_driver OPTIONAL, pt_dobot_driver OPTIONAL,
-    pt_cell_driver OPTIONAL;
+extern const PtDriver pt_modbus_driver, pt_enip_driver, pt_rpscada_driver, pt_iec104_driver,
+    pt_profinet_driver, pt_dobot_driver, pt_cell_driver;
 
 static const PtDriver *const built_in[] = {
     &pt_modbus_driver,   &pt_enip_driver,  &pt_rpscada_driver, &pt_iec104_driver,
@@ -16,10 +13,7 @@ static GArray *registry(void)
     static GArray *drivers;
     if (!drivers) {
         drivers = g_array_new(true, true, sizeof(const PtDriver *));
-        for (size_t i = 0; i < G_N_ELEMENTS(built_in); i++) {
-            if (built_in[i])
-                g_array_append_val(drivers, built_in[i]);
-        }
+        g_array_append_vals(drivers, built_in, G_N_ELEMENTS(built_in));
     }
     return drivers;
 }

@@ -2,9 +2,7 @@
 #include "stats/check/general.h"
 #include "stats/rules/judge.h"
 
-#define OPTIONAL __attribute__((weak))
-extern const PtCheck pt_cip_check OPTIONAL, pt_iec104_check OPTIONAL, pt_profinet_check OPTIONAL,
-    pt_dobot_check OPTIONAL;
+extern const PtCheck pt_cip_check, pt_iec104_check, pt_profinet_check, pt_dobot_check;
 
 static const PtCheck *const built_in[] = {
     &pt_cip_check,     &pt_iec104_check, &pt_profinet_check, &pt_dobot_check, &pt_exchange_check,
@@ -16,10 +14,7 @@ static GArray *registry(void)
     static GArray *checks;
     if (!checks) {
         checks = g_array_new(true, false, sizeof(PtCheck *));
-        for (size_t i = 0; i < G_N_ELEMENTS(built_in); i++) {
-            if (built_in[i])
-                g_array_append_vals(checks, &built_in[i], 1);
-        }
+        g_array_append_vals(checks, built_in, G_N_ELEMENTS(built_in));
     }
     return checks;
 }
