@@ -23,24 +23,34 @@ void put_quality_json(GString *out, const PtPoint *point)
     g_string_append_c(out, ']');
 }
 
-static void put_optional_text(GString *out, const char *key, const char *text)
+static inline void put_optional_text(GString *out, const char *key, const char *text)
 {
     if (!text)
         return;
     g_string_append(out, key);
-    pt_put_json(out, pt_text(text));
+    pt_put_json_text(out, text);
 }
 
-static void put_point(GString *out, const PtPoint *point)
-{
-    PUT(out, "{\"address\":");
-    pt_put_json(out, pt_text(point->address));
-    char *at = PT_EMIT_LITERAL(pt_reserve(out, ROOM), ",\"access\":\"");
-    at = pt_emit_text(at, pt_access_name(point->access));
-    at = pt_emit_text(PT_EMIT_LITERAL(at, "\",\"type\":\""), pt_type_name(point->value.type));
-    pt_commit(out, PT_EMIT_LITERAL(at, "\",\"value\":"));
-    pt_put_json_value(out, &point->value);
+/* What lies between a point's address and its value, ready for a copy of fixed size. */
+typedef struct Middle {
+    char text[63];
+    uint8_t size;
+} Middle;
 
+static const Middle *middle_of(const PtPoint *point)
+{
+    static Middle middles[PT_SESSION + 1][PT_NULL + 1];
+    Middle *middle = &middles[point->access][point->value.type];
+    if (G_UNLIKELY(middle->size == 0))
+        middle->size = (uint8_t)g_snprintf(
+            middle->text, sizeof middle->text,
+            ",\"access\":\"%s\",\"type\":\"%s\",\"value\":", pt_access_name(point->access),
+            pt_type_name(point->value.type));
+    return middle;
+}
+
+static void put_optional_members(GString *out, const PtPoint *point)
+{
     put_optional_text(out, ",\"name\":", point->name);
     put_optional_text(out, ",\"unit\":", point->unit);
     put_optional_text(out, ",\"state\":", point->state);
@@ -57,6 +67,24 @@ static void put_point(GString *out, const PtPoint *point)
         pt_put_time(out, point->device_time_ns);
         PUT(out, "\"");
     }
+}
+
+static void put_point(GString *out, const PtPoint *point)
+{
+    const Middle *middle = middle_of(point);
+    PtType type = point->value.type;
+    PUT(out, "{\"address\":");
+    pt_put_json_text(out, point->address);
+    char *at = pt_reserve(out, ROOM);
+    memcpy(at, middle, sizeof *middle);
+    at += middle->size;
+    if (type >= PT_U8 && type <= PT_U64) {
+        pt_commit(out, pt_emit_uint(at, point->value.u));
+    } else {
+        pt_commit(out, at);
+        pt_put_json_value(out, &point->value);
+    }
+    put_optional_members(out, point);
     PUT(out, "}");
 }
 
@@ -96,10 +124,10 @@ static void put_peers_and_timing(GString *out, const PtRecord *record)
 void put_record_json(GString *out, const PtRecord *record, const PtDescription *description)
 {
     PUT(out, "{\"proto\":");
-    pt_put_json(out, pt_text(record->proto));
+    pt_put_json_text(out, record->proto);
     char *at = PT_EMIT_LITERAL(pt_reserve(out, ROOM), ",\"kind\":\"");
     pt_commit(out, PT_EMIT_LITERAL(pt_emit_text(at, pt_kind_name(record->kind)), "\",\"op\":"));
-    pt_put_json(out, pt_text(record->op));
+    pt_put_json_text(out, record->op);
     put_peers_and_timing(out, record);
     if (record->error_name) {
         PUT(out, "{\"code\":");

@@ -25,22 +25,33 @@ static PtBytes keep_bytes(PtEntry *entry, size_t which, PtBytes bytes)
 PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message,
                         PtRole from, const PtDevice *device)
 {
-    static const PtRecord blank = {
-        .op = "unknown", .kind = PT_EVENT, .station = PT_NO_STATION, .latency_ns = PT_NO_TIME};
-
     PtEntry *entry = pt_entry_new(run, PT_ENTRY_OPEN, message->at->frame);
     PtRecord *record = &entry->record;
-    *record = blank;
+    /* Member by member, since clearing the whole first takes longer than all the rest. */
     record->protocol = protocol;
     record->proto = protocol->proto;
+    record->op = "unknown";
+    record->kind = PT_EVENT;
+    record->access = PT_UNKNOWN;
     record->status = message->truncated ? PT_TRUNCATED : PT_OK;
     record->from = from;
     record->transport = message->transport;
-    record->client = from == PT_CLIENT ? *message->source : *message->destination;
-    record->server = from == PT_CLIENT ? *message->destination : *message->source;
+    record->station = PT_NO_STATION;
+    record->client = *(from == PT_CLIENT ? message->source : message->destination);
+    record->server = *(from == PT_CLIENT ? message->destination : message->source);
     record->device = device;
+    record->connection = record->topic = record->related_frame = 0;
     record->at = *message->at;
+    record->reply_at = (PtStamp){0};
+    record->latency_ns = PT_NO_TIME;
+    record->silence = PT_SILENCE_PEER;
+    record->error_code = record->counter = 0;
+    record->error_name = NULL;
+    record->cycle = NULL;
     record->message = keep_bytes(entry, MESSAGE, message->bytes);
+    record->reply = (PtBytes){0};
+    record->context = NULL;
+    memset(record->notes, 0, sizeof record->notes);
     entry->flow = NULL;
     return record;
 }

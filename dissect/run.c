@@ -44,7 +44,7 @@ void pt_run_add_tap(PtRun *run, PtTap tap)
     g_array_append_val(run->taps, tap);
 }
 
-static void advance_clock(PtRun *run, const PtFrame *frame)
+PT_INLINE void advance_clock(PtRun *run, const PtFrame *frame)
 {
     PtStamp *now = &run->now;
     int64_t time = CLAMP(frame->time_ns, 0, LATEST_TIME);
@@ -53,16 +53,15 @@ static void advance_clock(PtRun *run, const PtFrame *frame)
     int64_t step_back = frame->link_type == run->link_type ? now->time_ns - time : 0;
     run->link_type = frame->link_type;
 
-    now->first_frame = now->frame = ++run->counts.frames;
+    uint64_t number = ++run->counts.frames;
     if (G_UNLIKELY(step_back > CLOCK_TOLERANCE)) {
         correction = (correction + step_back) % LARGEST_CORRECTION;
         pt_warn(run,
                 "the capture's clock steps back by %s at frame %" PRIu64
                 ": no time is measured across such a step",
-                PT_DURATION_TEXT(step_back), now->frame);
+                PT_DURATION_TEXT(step_back), number);
     }
-    now->time_ns = time;
-    now->steady_ns = time + correction;
+    *now = (PtStamp){number, number, time, time + correction};
     if (G_UNLIKELY(now->frame == 1))
         run->start = *now;
     if (!run->selects_all && pt_selects_time(&run->options.selection, &run->start, now))

@@ -88,24 +88,26 @@ void pt_samples_clear(PtSamples *samples)
     *samples = (PtSamples){0};
 }
 
-/* Finds the value a byte at a time, from the top: linear for any input, and it moves nothing. */
+/* Finds the value some bits at a time, from the top: linear for any input, and it moves nothing. */
 static uint32_t select_small(const PtSamples *samples, uint64_t rank)
 {
-    uint32_t prefix = 0;
-    uint32_t known = 0;
-    for (int shift = 24; shift >= 0; shift -= 8) {
-        uint32_t counts[256] = {0};
+    enum { DIGIT_BITS = 11, DIGITS = 1 << DIGIT_BITS };
+    uint32_t low = (uint32_t)samples->min;
+    uint32_t span = (uint32_t)MIN(samples->max, UINT32_MAX) - low;
+    while (span > 0) {
+        unsigned shift = MAX(g_bit_storage(span), DIGIT_BITS) - DIGIT_BITS;
+        uint32_t counts[DIGITS] = {0};
         for (size_t i = 0; i < samples->small_count; i++) {
-            if ((samples->small[i] & known) == prefix)
-                counts[samples->small[i] >> shift & 0xff]++;
+            if (samples->small[i] - low <= span)
+                counts[(samples->small[i] - low) >> shift]++;
         }
-        uint32_t byte = 0;
-        for (; byte < 0xff && rank >= counts[byte]; byte++)
-            rank -= counts[byte];
-        prefix |= byte << shift;
-        known |= 0xffU << shift;
+        uint32_t digit = 0;
+        for (; digit < DIGITS - 1 && rank >= counts[digit]; digit++)
+            rank -= counts[digit];
+        low += digit << shift;
+        span = MIN(span - (digit << shift), (1U << shift) - 1);
     }
-    return prefix;
+    return low;
 }
 
 static int compare_large(const void *a, const void *b)

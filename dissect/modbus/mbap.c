@@ -15,7 +15,7 @@ typedef struct Mbap {
     uint8_t unit;
 } Mbap;
 
-static bool parse_mbap(PtCursor *in, Mbap *out)
+PT_INLINE bool parse_mbap(PtCursor *in, Mbap *out)
 {
     out->transaction = pt_be16(in);
     out->protocol = pt_be16(in);
@@ -24,7 +24,7 @@ static bool parse_mbap(PtCursor *in, Mbap *out)
     return pt_ok(in) && out->protocol == 0 && out->length >= 2 && out->length <= LARGEST_LENGTH;
 }
 
-static PtBytes take_pdu(PtCursor *in, const Mbap *header)
+PT_INLINE PtBytes take_pdu(PtCursor *in, const Mbap *header)
 {
     return pt_take(in, MIN(pt_left(in), (size_t)header->length - 1));
 }

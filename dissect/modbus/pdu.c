@@ -166,7 +166,7 @@ ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
     return pdu.size < shape.head ? PT_NEED_MORE : shape.head + pdu.data[shape.head - 1];
 }
 
-static ModbusRange parse_range(PtCursor *in, ModbusArea area)
+PT_INLINE ModbusRange parse_range(PtCursor *in, ModbusArea area)
 {
     ModbusRange range = {.area = area};
     range.start = pt_be16(in);

@@ -5,8 +5,6 @@
 #include "dissect/net/flow.h"
 #include "dissect/run_state.h"
 
-#define OWN_PORT_PATIENCE (2 * PT_SECOND)
-
 enum {
     MOST_CHUNKS = 512,
     MOST_BYTES = 16 * 1024,
@@ -241,9 +239,11 @@ static void add_to_backlog(PtFlow *flow, unsigned side, const PtChunk *chunk, An
         backlog->chunks = g_array_new(false, false, sizeof(Waiting));
         backlog->bytes[0] = g_byte_array_sized_new(1);
         backlog->bytes[1] = g_byte_array_sized_new(1);
-        bool likely = answer.on_own_port && answer.verdict >= PT_PLAUSIBLE;
-        backlog->hold = pt_queue_hold(flow->run, chunk->at, likely ? OWN_PORT_PATIENCE : INT64_MAX,
-                                      conclude_overdue, flow);
+        /* Only unclear roles on a foreign port are worth keeping all later records waiting for. */
+        bool is_worth_waiting = answer.verdict >= PT_PLAUSIBLE && !answer.on_own_port;
+        backlog->hold =
+            pt_queue_hold(flow->run, chunk->at, is_worth_waiting ? INT64_MAX : PT_SHORT_PATIENCE,
+                          conclude_overdue, flow);
     }
     Waiting waiting = {side, backlog->bytes[side]->len, answer.verdict == PT_TOO_SHORT, *chunk,
                        *chunk->at};

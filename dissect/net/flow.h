@@ -9,6 +9,9 @@
 #include "dissect/net/packet.h"
 #include "dissect/queue.h"
 
+/* How long records are kept back for a flow that may be nothing of ours. */
+#define PT_SHORT_PATIENCE (3 * PT_SECOND)
+
 typedef struct PtBacklog PtBacklog;
 typedef struct PtEarly PtEarly;
 typedef struct PtFlowTable PtFlowTable;

@@ -16,7 +16,7 @@ enum {
 };
 
 /* Cuts off padding and an FCS. A length of 0, as segmentation offload leaves it, means all. */
-static void limit_payload(PtPacket *packet, PtCursor *in, size_t length, bool length_known)
+PT_INLINE void limit_payload(PtPacket *packet, PtCursor *in, size_t length, bool length_known)
 {
     size_t captured = pt_left(in);
     if (length_known) {
@@ -40,9 +40,8 @@ static bool parse_ipv4(PtPacket *packet, PtFragment *fragment)
     pt_skip(&header, 1);
     fragment->protocol = pt_u8(&header);
     pt_skip(&header, 2);
-    pt_copy(&header, packet->source.bytes, 4);
-    pt_copy(&header, packet->destination.bytes, 4);
-    packet->source.family = packet->destination.family = PT_IPV4;
+    pt_set_ipv4(&packet->source, &header);
+    pt_set_ipv4(&packet->destination, &header);
     fragment->more = flags & IPV4_MORE_FRAGMENTS;
     fragment->offset = (size_t)(flags & IPV4_OFFSET_MASK) * 8;
     if (header_size < IPV4_HEADER_SIZE || (length > 0 && length < header_size))

@@ -4,27 +4,25 @@
 /* No longer, since real cyclic frames repeat exactly when their counter wraps. */
 #define COPY_WINDOW PT_MILLISECOND
 
-/* A millisecond of gigabit Ethernet holds at most 1488 frames. */
-enum { RECENT_COUNT = 2048, BUCKET_COUNT = 2048 };
+/* Few buckets, to stay in the cache. A millisecond of gigabit Ethernet holds 1488 frames. */
+enum { BUCKET_COUNT = 256, DISPLACED_COUNT = 2048 };
 
 typedef struct Recent {
     uint64_t hash;
-    int64_t time_ns;
-    uint64_t older; /* the number of the one before it in its bucket */
+    int64_t expires_ns;
+    uint64_t older; /* the number of the frame that it displaced, or 0 */
 } Recent;
 
-/* A ring of the latest frames, chained by hash. Nothing is ever removed: chains end by age. */
+/* A bucket holds its newest frame. One that is displaced before it expires goes into a ring. */
 struct PtMirror {
-    uint64_t count;
-    uint64_t newest[BUCKET_COUNT];
-    Recent recent[RECENT_COUNT];
+    Recent newest[BUCKET_COUNT];
+    uint64_t displaced_count;
+    Recent displaced[DISPLACED_COUNT];
 };
 
 PtMirror *pt_mirror_new(void)
 {
-    PtMirror *mirror = g_new0(PtMirror, 1);
-    mirror->count = RECENT_COUNT;
-    return mirror;
+    return g_new0(PtMirror, 1);
 }
 
 void pt_mirror_free(PtMirror *mirror)
@@ -42,22 +40,32 @@ uint64_t pt_mirror_hash(uint64_t hash, PtBytes payload)
     return pt_hash_bytes(hash, payload.data + payload.size - TAIL, TAIL);
 }
 
+static bool chain_has(const PtMirror *mirror, const Recent *recent, uint64_t hash, int64_t now)
+{
+    while (recent->hash != hash) {
+        if (recent->older == 0 || mirror->displaced_count - recent->older >= DISPLACED_COUNT)
+            return false;
+        recent = &mirror->displaced[recent->older % DISPLACED_COUNT];
+        if (recent->expires_ns < now)
+            return false;
+    }
+    return true;
+}
+
 bool pt_mirror_is_copy(PtRun *run, uint64_t hash)
 {
     PtMirror *mirror = run->mirror;
     int64_t now = run->now.steady_ns;
-    uint64_t *newest = &mirror->newest[hash % BUCKET_COUNT];
-    for (uint64_t number = *newest; mirror->count - number < RECENT_COUNT;) {
-        const Recent *recent = &mirror->recent[number % RECENT_COUNT];
-        if (now - recent->time_ns > COPY_WINDOW)
-            break;
-        if (recent->hash == hash && !run->options.no_mirror) {
+    Recent *newest = &mirror->newest[hash % BUCKET_COUNT];
+    uint64_t older = 0;
+    if (G_UNLIKELY(newest->expires_ns >= now) && !run->options.no_mirror) {
+        if (chain_has(mirror, newest, hash, now)) {
             run->counts.duplicates++;
             return true;
         }
-        number = recent->older;
+        older = ++mirror->displaced_count;
+        mirror->displaced[older % DISPLACED_COUNT] = *newest;
     }
-    mirror->recent[++mirror->count % RECENT_COUNT] = (Recent){hash, now, *newest};
-    *newest = mirror->count;
+    *newest = (Recent){hash, now + COPY_WINDOW, older};
     return false;
 }

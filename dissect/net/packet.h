@@ -19,6 +19,24 @@ static inline PtAddress pt_mac_or_none(const uint8_t *mac)
     return mac ? pt_address(PT_MAC, mac, PT_MAC_SIZE, 0) : (PtAddress){0};
 }
 
+/*
+ * These two write whole words, as the comparisons read them. A processor that reads a word just
+ * written in pieces has to wait for them.
+ */
+static inline void pt_set_ipv4(PtAddress *address, PtCursor *in)
+{
+    uint64_t word = GUINT64_TO_LE(pt_le32(in));
+    memcpy(address->bytes, &word, sizeof word);
+    address->family = PT_IPV4;
+}
+
+static inline void pt_set_port(PtAddress *address, uint16_t port)
+{
+    uint32_t word = G_BYTE_ORDER == G_LITTLE_ENDIAN ? (uint32_t)address->family << 16 | port
+                                                    : (uint32_t)port << 16 | address->family;
+    memcpy((char *)address + offsetof(PtAddress, port), &word, sizeof word);
+}
+
 /* Quicker than pt_address_hash(), and not mixed: pass it through pt_hash(). */
 static inline uint64_t pt_end_hash(const PtAddress *end)
 {

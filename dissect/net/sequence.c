@@ -143,7 +143,8 @@ static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk 
         hole = flow->sides[side].sequence.hole = g_new0(PtHole, 1);
         hole->flow = flow;
         hole->side = side;
-        hole->hold = pt_queue_hold(run, chunk->at, INT64_MAX, give_up_on, hole);
+        hole->hold = pt_queue_hold(run, chunk->at, flow->protocol ? INT64_MAX : PT_SHORT_PATIENCE,
+                                   give_up_on, hole);
     }
     PtEarly *early = new_early(run, seq, chunk);
     GList *before = hole->segments.tail;

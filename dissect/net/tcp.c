@@ -23,8 +23,8 @@ static bool parse_segment(PtPacket *packet, Segment *out)
     PtCursor header = pt_sub(&in, HEADER_SIZE);
     if (!pt_ok(&header))
         return false;
-    packet->source.port = pt_be16(&header);
-    packet->destination.port = pt_be16(&header);
+    pt_set_port(&packet->source, pt_be16(&header));
+    pt_set_port(&packet->destination, pt_be16(&header));
     out->seq = pt_be32(&header);
     out->ack = pt_be32(&header);
     size_t header_size = (size_t)(pt_u8(&header) >> 4) * 4;

@@ -7,8 +7,8 @@ enum { UDP_HEADER_SIZE = 8 };
 void pt_udp_input(PtRun *run, PtPacket *packet)
 {
     PtCursor in = pt_cursor(packet->payload);
-    packet->source.port = pt_be16(&in);
-    packet->destination.port = pt_be16(&in);
+    pt_set_port(&packet->source, pt_be16(&in));
+    pt_set_port(&packet->destination, pt_be16(&in));
     size_t length = pt_be16(&in);
     pt_skip(&in, 2);
     if (!pt_ok(&in)) {

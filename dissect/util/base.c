@@ -29,7 +29,14 @@ uint64_t pt_hash_bytes(uint64_t hash, const void *bytes, size_t size)
         memcpy(&word, at, sizeof word);
         hash = pt_hash(hash, word);
     }
-    for (word = 0; size > 0; size--)
-        word = word << 8 | *at++;
+    if (size == 0)
+        return hash;
+    if (at > (const uint8_t *)bytes) {
+        /* The last word, overlapping the one before. */
+        memcpy(&word, at + size - sizeof word, sizeof word);
+    } else {
+        for (word = 0; size > 0; size--)
+            word = word << 8 | *at++;
+    }
     return pt_hash(hash, word);
 }

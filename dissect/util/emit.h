@@ -41,6 +41,9 @@ static inline char *pt_emit_text(char *at, const char *text)
     return at;
 }
 
+/* pt_put_json() for names and addresses, which are short and seldom need escaping. */
+void pt_put_json_text(GString *out, const char *text);
+
 char *pt_emit_uint(char *at, uint64_t value);
 char *pt_emit_time(char *at, int64_t time_ns);
 char *pt_emit_address(char *at, const PtAddress *address);

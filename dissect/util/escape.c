@@ -129,13 +129,31 @@ static char *emit_json_character(char *at, gunichar character)
     return at + g_unichar_to_utf8(character, at);
 }
 
+static bool is_plain_json(uint8_t byte)
+{
+    return byte >= 0x20 && byte < 0x7f && byte != '"' && byte != '\\';
+}
+
+void pt_put_json_text(GString *out, const char *text)
+{
+    enum { LONGEST_NAME = 64 };
+    char *at = pt_reserve(out, LONGEST_NAME + strlen("\"\""));
+    size_t size = 0;
+    for (*at++ = '"'; size < LONGEST_NAME && is_plain_json((uint8_t)text[size]); size++)
+        at[size] = text[size];
+    if (G_LIKELY(text[size] == '\0'))
+        pt_commit(out, PT_EMIT_LITERAL(at + size, "\""));
+    else
+        pt_put_json(out, pt_text(text));
+}
+
 void pt_put_json(GString *out, PtBytes text)
 {
     char *at = pt_reserve(out, text.size * strlen("\\u0000") + strlen("\"\""));
     *at++ = '"';
     while (text.size > 0) {
         uint8_t byte = *text.data;
-        if (G_LIKELY(byte >= 0x20 && byte < 0x7f && byte != '"' && byte != '\\')) {
+        if (G_LIKELY(is_plain_json(byte))) {
             *at++ = (char)byte;
             text.data++;
             text.size--;
@@ -210,7 +228,7 @@ static const PtField *put_json_members(GString *out, const PtField *field, const
         if (field != first)
             g_string_append_c(out, ',');
         if (!is_list) {
-            pt_put_json(out, pt_text(field->key ? field->key : ""));
+            pt_put_json_text(out, field->key ? field->key : "");
             g_string_append_c(out, ':');
         }
         if (field->kind == PT_FIELD_VALUE)

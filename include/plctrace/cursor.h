@@ -8,35 +8,38 @@
 #include <plctrace/api.h>
 #include <string.h>
 
+/* A cursor lives in registers only if every use of it is inlined. */
+#define PT_INLINE static inline __attribute__((always_inline))
+
 typedef struct PtCursor {
     const uint8_t *at;
     size_t left;
     bool failed;
 } PtCursor;
 
-static inline PtCursor pt_cursor(PtBytes bytes)
+PT_INLINE PtCursor pt_cursor(PtBytes bytes)
 {
     return (PtCursor){bytes.data, bytes.size, false};
 }
 
-static inline bool pt_ok(const PtCursor *in)
+PT_INLINE bool pt_ok(const PtCursor *in)
 {
     return !in->failed;
 }
 
-static inline size_t pt_left(const PtCursor *in)
+PT_INLINE size_t pt_left(const PtCursor *in)
 {
     return in->left;
 }
 
 /* True when everything was read, and no more. */
-static inline bool pt_at_end(const PtCursor *in)
+PT_INLINE bool pt_at_end(const PtCursor *in)
 {
     return !in->failed && in->left == 0;
 }
 
 /* The next `size` bytes, or none if there are fewer. */
-static inline PtBytes pt_take(PtCursor *in, size_t size)
+PT_INLINE PtBytes pt_take(PtCursor *in, size_t size)
 {
     if (G_UNLIKELY(size > in->left)) {
         in->failed = true;
@@ -50,18 +53,18 @@ static inline PtBytes pt_take(PtCursor *in, size_t size)
     return taken;
 }
 
-static inline PtBytes pt_rest(PtCursor *in)
+PT_INLINE PtBytes pt_rest(PtCursor *in)
 {
     return pt_take(in, in->left);
 }
 
-static inline void pt_skip(PtCursor *in, size_t size)
+PT_INLINE void pt_skip(PtCursor *in, size_t size)
 {
     pt_take(in, size);
 }
 
 /* A cursor over the next `size` bytes. It inherits a failure. */
-static inline PtCursor pt_sub(PtCursor *in, size_t size)
+PT_INLINE PtCursor pt_sub(PtCursor *in, size_t size)
 {
     PtCursor sub = pt_cursor(pt_take(in, size));
     sub.failed = in->failed;
@@ -69,7 +72,7 @@ static inline PtCursor pt_sub(PtCursor *in, size_t size)
 }
 
 /* Copies the next `size` bytes, or zeroes if there are fewer. */
-static inline void pt_copy(PtCursor *in, void *out, size_t size)
+PT_INLINE void pt_copy(PtCursor *in, void *out, size_t size)
 {
     if (G_LIKELY(size > 0 && size <= in->left))
         memcpy(out, in->at, size);
@@ -78,70 +81,70 @@ static inline void pt_copy(PtCursor *in, void *out, size_t size)
     pt_skip(in, size);
 }
 
-static inline uint8_t pt_u8(PtCursor *in)
+PT_INLINE uint8_t pt_u8(PtCursor *in)
 {
     uint8_t value;
     pt_copy(in, &value, sizeof value);
     return value;
 }
 
-static inline uint16_t pt_be16(PtCursor *in)
+PT_INLINE uint16_t pt_be16(PtCursor *in)
 {
     uint16_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT16_FROM_BE(value);
 }
 
-static inline uint32_t pt_be32(PtCursor *in)
+PT_INLINE uint32_t pt_be32(PtCursor *in)
 {
     uint32_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT32_FROM_BE(value);
 }
 
-static inline uint64_t pt_be64(PtCursor *in)
+PT_INLINE uint64_t pt_be64(PtCursor *in)
 {
     uint64_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT64_FROM_BE(value);
 }
 
-static inline uint16_t pt_le16(PtCursor *in)
+PT_INLINE uint16_t pt_le16(PtCursor *in)
 {
     uint16_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT16_FROM_LE(value);
 }
 
-static inline uint32_t pt_le32(PtCursor *in)
+PT_INLINE uint32_t pt_le32(PtCursor *in)
 {
     uint32_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT32_FROM_LE(value);
 }
 
-static inline uint64_t pt_le64(PtCursor *in)
+PT_INLINE uint64_t pt_le64(PtCursor *in)
 {
     uint64_t value;
     pt_copy(in, &value, sizeof value);
     return GUINT64_FROM_LE(value);
 }
 
-static inline float pt_float_from_bits(uint32_t bits)
+PT_INLINE float pt_float_from_bits(uint32_t bits)
 {
     float value;
     memcpy(&value, &bits, sizeof value);
     return value;
 }
 
-static inline double pt_double_from_bits(uint64_t bits)
+PT_INLINE double pt_double_from_bits(uint64_t bits)
 {
     double value;
     memcpy(&value, &bits, sizeof value);
     return value;
 }
 
-static inline bool pt_bytes_equal(PtBytes a, PtBytes b)
+PT_INLINE bool pt_bytes_equal(PtBytes a, PtBytes b)
 {
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
 }
