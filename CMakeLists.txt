@@ -34,6 +34,7 @@ function(add_layer name)
 endfunction()
 
 add_layer(dissect PkgConfig::PCAP PkgConfig::ZLIB m)
+target_compile_options(dissect PRIVATE $<$<CONFIG:Release>:-O3>)
 add_layer(stats dissect)
 add_layer(replay stats)
 add_layer(cli replay)

@@ -10,6 +10,10 @@ if(PLCTRACE_WERROR)
 endif()
 
 string(REPLACE -O3 -O2 CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
+if(CMAKE_BUILD_TYPE STREQUAL Release)
+  # Vector loads of small structs that were just written member by member stall the processor.
+  add_compile_options(-fno-tree-slp-vectorize -fno-plt)
+endif()
 # A frame passes through a dozen files of dissect/, and inlining across them is much of the speed.
 set(INLINE_ACROSS_FILES OFF)
 if(CMAKE_BUILD_TYPE STREQUAL Release)

@@ -7,7 +7,7 @@
 
 enum { MESSAGE, REPLY };
 
-static PtBytes keep_bytes(PtEntry *entry, size_t which, PtBytes bytes)
+PT_INLINE PtBytes keep_bytes(PtEntry *entry, size_t which, PtBytes bytes)
 {
     uint8_t *place = entry->inline_bytes + entry->inline_used;
     if (G_LIKELY(bytes.size <= PT_INLINE_BYTES - entry->inline_used)) {

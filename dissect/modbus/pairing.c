@@ -20,7 +20,7 @@ static uint16_t key_of(const PtFlow *flow, const ModbusAdu *adu)
     return pt_flow_protocol(flow) == &pt_modbus ? adu->transaction : (uint16_t)adu->unit;
 }
 
-static PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+PT_INLINE PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
     PtRecord *record = pt_flow_record(flow, message);
     record->op = pt_modbus_op(adu->pdu);
@@ -29,7 +29,7 @@ static PtRecord *new_record(PtFlow *flow, const PtMessage *message, const Modbus
     return record;
 }
 
-static void read_outcome(PtRecord *record, const ModbusAdu *reply)
+PT_INLINE void read_outcome(PtRecord *record, const ModbusAdu *reply)
 {
     if (!reply->intact || !pt_modbus_reply_is_whole(reply->pdu))
         pt_record_malformed(record);
@@ -44,7 +44,7 @@ static void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *r
     read_outcome(request, reply);
 }
 
-static bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+PT_INLINE bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(request->protocol, request->message, &adu);
@@ -52,8 +52,8 @@ static bool fits(const PtRecord *request, const PtMessage *message, const Modbus
            pt_modbus_reply_fits(adu.pdu, reply->pdu);
 }
 
-static PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
-                              const PtRecord *after)
+PT_INLINE PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
+                                 const PtRecord *after)
 {
     PtRecord *request = pt_pending_find(pt_flow_pending(flow), key_of(flow, reply), after);
     while (request && !fits(request, message, reply))

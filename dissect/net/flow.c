@@ -4,7 +4,7 @@
 /* How long a closed connection stays, for its last ACK and for late retransmissions. */
 #define LINGER (10 * PT_SECOND)
 
-enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_COUNT = 256, TRIES = 64 };
+enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_COUNT = 1024, TRIES = 64 };
 
 struct PtFlowTable {
     PtFlow **buckets;
@@ -46,7 +46,9 @@ void pt_flow_table_end_all(PtRun *run)
 /* The same for both directions. */
 static uint64_t hash_ends(const PtAddress *a, const PtAddress *b)
 {
-    return pt_hash(0, pt_end_hash(a)) + pt_hash(0, pt_end_hash(b));
+    uint64_t first = pt_end_hash(a);
+    uint64_t second = pt_end_hash(b);
+    return pt_hash(pt_hash(0, MIN(first, second)), MAX(first, second));
 }
 
 static PtFlow **bucket_for(PtFlowTable *table, uint64_t hash)
@@ -136,7 +138,7 @@ static void make_room(PtRun *run)
         evict_one(run, PT_LIMIT_FLOWS);
     while (table->count > 0 && run->buffered_bytes > pt_limit(PT_LIMIT_BUFFERED_BYTES))
         evict_one(run, PT_LIMIT_BUFFERED_BYTES);
-    if (table->count >= table->bucket_count / 2)
+    if (table->count >= table->bucket_count / 8)
         grow(table);
 }
 

@@ -55,6 +55,7 @@ typedef enum PtFlowAge { PT_FLOW_UNKNOWN, PT_FLOW_LIVE, PT_FLOW_CLOSED } PtFlowA
 
 struct PtFlow {
     PtFlow *next_in_bucket;
+    uint64_t hash;
     PtRun *run;
     PtTransport transport;
     bool used_lately;
@@ -77,7 +78,6 @@ struct PtFlow {
 
     PtList in_age;
     PtFlowAge age;
-    uint64_t hash;
 };
 
 PtFlowTable *pt_flow_table_new(void);

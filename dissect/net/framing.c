@@ -4,7 +4,8 @@
 
 enum { RUBBISH_KEPT = 64 };
 
-static PtMessage message_from(const PtFlow *flow, unsigned side, PtBytes bytes, const PtStamp *at)
+PT_INLINE PtMessage message_from(const PtFlow *flow, unsigned side, PtBytes bytes,
+                                 const PtStamp *at)
 {
     return (PtMessage){
         .bytes = bytes,
@@ -28,7 +29,7 @@ static void report_rubbish(PtFlow *flow, PtMessage message)
     pt_record_done(record);
 }
 
-static ptrdiff_t measure(PtFlow *flow, const PtMessage *rest, bool hunting)
+PT_INLINE ptrdiff_t measure(PtFlow *flow, const PtMessage *rest, bool hunting)
 {
     ptrdiff_t size = flow->protocol->measure(flow, rest->from, rest->bytes, hunting);
     if (G_LIKELY(size > 0 && (size_t)size <= rest->bytes.size))
@@ -44,7 +45,7 @@ static ptrdiff_t measure(PtFlow *flow, const PtMessage *rest, bool hunting)
  * Hands on the whole messages in `rest`, and leaves the start of the next there. The first bytes
  * have the stamp in `rest`; later messages lie wholly in the chunk stamped `at`.
  */
-static bool cut(PtFlow *flow, PtMessage *rest, bool *hunting, const PtStamp *at)
+PT_INLINE bool cut(PtFlow *flow, PtMessage *rest, bool *hunting, const PtStamp *at)
 {
     bool found = false;
     while (rest->bytes.size > 0) {

@@ -135,9 +135,13 @@ static void foreign_link_input(PtRun *run, PtPacket *packet, const PtFrame *fram
 void pt_link_input(PtRun *run, const PtFrame *frame)
 {
     PtCursor in = pt_cursor(frame->bytes);
-    PtPacket packet = {.frames = 1};
-    if (G_UNLIKELY(frame->wire_size > frame->bytes.size))
-        packet.missing = frame->wire_size - frame->bytes.size;
+    /* Member by member: for an initializer of this size the compiler picks a slow way to clear. */
+    PtPacket packet;
+    packet.missing =
+        frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
+    packet.source_mac = packet.destination_mac = NULL;
+    packet.source = packet.destination = (PtAddress){0};
+    packet.frames = 1;
 
     switch (frame->link_type) {
     case DLT_EN10MB: {

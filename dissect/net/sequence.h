@@ -10,6 +10,12 @@ static inline int32_t pt_ahead(uint32_t a, uint32_t b)
     return (int32_t)(a - b);
 }
 
+/* Whether a segment comes in its turn, with nothing kept that it could complete. */
+static inline bool pt_sequence_is_plain(const PtSequence *sequence, uint32_t seq)
+{
+    return seq == sequence->next && sequence->known && !sequence->hole && !sequence->opening;
+}
+
 enum { PT_LARGEST_PLAIN_WINDOW = 65535 };
 
 /* Takes a side's first segment where the capture lacks its SYN. It may have overtaken another. */

@@ -160,11 +160,18 @@ static void take_data(PtFlow *flow, unsigned side, const Segment *segment, const
     sequence->late_ack_ns = 0;
     sequence->last_data_ns = now->steady_ns;
 
-    PtChunk chunk = {packet->payload, packet->missing, packet->frames, now};
-    if (G_LIKELY(sequence->known))
+    PtChunk chunk = {{packet->payload.data, segment->span - packet->missing},
+                     packet->missing,
+                     packet->frames,
+                     now};
+    if (G_LIKELY(pt_sequence_is_plain(sequence, segment->seq))) {
+        sequence->next += (uint32_t)segment->span;
+        pt_flow_feed(flow, side, &chunk);
+    } else if (sequence->known) {
         pt_sequence_input(flow, side, segment->seq, chunk);
-    else
+    } else {
         pt_sequence_join(flow, side, segment->seq, chunk);
+    }
     if (G_UNLIKELY(stall > 0))
         pt_tcp_notice(flow, PT_NAGLE_STALL, side, now, stall);
 }
