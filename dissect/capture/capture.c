@@ -45,7 +45,7 @@ static void note_trouble(PtCapture *capture, GError *trouble, bool is_damage)
 }
 
 /* Reads a source's next frame, or closes it. */
-static bool advance(PtCapture *capture, Source *source)
+PT_INLINE bool advance(PtCapture *capture, Source *source)
 {
     GError *trouble = NULL;
     PtRead result = pt_file_next(source->file, &source->frame, &trouble);
@@ -129,7 +129,7 @@ static bool start_source(PtCapture *capture, Source *source)
     return source->file && advance(capture, source);
 }
 
-static Source *earliest_source(PtCapture *capture)
+static G_GNUC_NO_INLINE Source *earliest_source(PtCapture *capture)
 {
     Source *earliest = NULL;
     for (size_t i = 0; i < capture->reading->len; i++) {

@@ -143,7 +143,7 @@ static PtRead explain_cut(const PtFile *file, GError **error)
     return PT_READ_CUT;
 }
 
-static PtRead next_from_wiretap(PtFile *file, PtFrame *frame, GError **error)
+static G_GNUC_NO_INLINE PtRead next_from_wiretap(PtFile *file, PtFrame *frame, GError **error)
 {
     if (file->relay)
         pt_announce_wait(pt_relay_descriptor(file->relay), file->starved);
@@ -175,7 +175,8 @@ static bool stopped_at_swapped_section(const PtFile *file)
 }
 
 /* libpcap also refuses sound files: those whose interfaces or sections differ from each other. */
-static PtRead read_on_after_libpcap(PtFile *file, int result, PtFrame *frame, GError **error)
+static G_GNUC_NO_INLINE PtRead read_on_after_libpcap(PtFile *file, int result, PtFrame *frame,
+                                                     GError **error)
 {
     FILE *stream = pt_input_stream(file->input);
     const char *failure = pt_input_failure(file->input);

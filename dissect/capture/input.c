@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <plctrace/cursor.h>
 #include <poll.h>
 #include <stdio_ext.h>
 #include <string.h>
@@ -17,7 +18,7 @@ struct PtInput {
     char *path;
     int descriptor;
     int consumer; /* where the bytes are passed on to, or -1 */
-    bool is_file, is_gzip, in_member, is_cut;
+    bool is_file, is_direct, is_gzip, in_member, is_cut;
     uint8_t magic[MAGIC_SIZE];
     PtRewind *rewind;
     uint64_t size, position, delivered;
@@ -174,6 +175,23 @@ static bool sniff_gzip(PtInput *input)
     return !input->failure;
 }
 
+/* A file that needs nothing done to its bytes is read by stdio itself, which is quicker. */
+static FILE *open_directly(PtInput *input)
+{
+    uint8_t header[SNAP_LENGTH_OFFSET + SNAP_LENGTH_SIZE];
+    if (!input->is_file || input->is_gzip ||
+        pread(input->descriptor, header, sizeof header, 0) != sizeof header)
+        return NULL;
+    memcpy(input->magic, header, MAGIC_SIZE);
+    PtCursor snap = pt_cursor((PtBytes){header + SNAP_LENGTH_OFFSET, SNAP_LENGTH_SIZE});
+    uint32_t snap_length = header[0] == 0xa1 ? pt_be32(&snap) : pt_le32(&snap);
+    if (!pt_input_is_pcapng(input) && !(is_classic_pcap(input) && snap_length >= UINT16_MAX))
+        return NULL;
+    FILE *stream = fopen(input->path, "rbe");
+    input->is_direct = stream != NULL;
+    return stream;
+}
+
 PtInput *pt_input_open(const char *path, void (*starved)(void), GError **error)
 {
     const char *copy = copies ? g_hash_table_lookup(copies, path) : NULL;
@@ -202,7 +220,9 @@ PtInput *pt_input_open(const char *path, void (*starved)(void), GError **error)
         return NULL;
     }
     cookie_io_functions_t functions = {.read = read_stream, .seek = tell_stream};
-    input->stream = fopencookie(input, "r", functions);
+    input->stream = open_directly(input);
+    if (!input->stream)
+        input->stream = fopencookie(input, "r", functions);
     setvbuf(input->stream, input->stream_buffer, _IOFBF, sizeof input->stream_buffer);
     __fsetlocking(input->stream, FSETLOCKING_BYCALLER);
     return input;
@@ -268,12 +288,12 @@ uint64_t pt_input_size(const PtInput *input)
 
 uint64_t pt_input_position(const PtInput *input)
 {
-    return input->position;
+    return input->is_direct ? (uint64_t)lseek(fileno(input->stream), 0, SEEK_CUR) : input->position;
 }
 
 const char *pt_input_failure(const PtInput *input)
 {
-    return input->failure;
+    return input->is_direct && ferror(input->stream) ? g_strerror(EIO) : input->failure;
 }
 
 bool pt_input_is_cut(const PtInput *input)

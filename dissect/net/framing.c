@@ -117,7 +117,7 @@ static void cut_short(PtFlow *flow, unsigned side, PtMessage *rest, size_t missi
     }
 }
 
-static bool skip_truncated_rest(PtFraming *framing, PtBytes *bytes, size_t *missing)
+static void skip_truncated_rest(PtFraming *framing, PtBytes *bytes, size_t *missing)
 {
     size_t captured = MIN(framing->skip, bytes->size);
     size_t uncaptured = MIN(framing->skip - captured, *missing);
@@ -125,16 +125,16 @@ static bool skip_truncated_rest(PtFraming *framing, PtBytes *bytes, size_t *miss
     bytes->size -= captured;
     *missing -= uncaptured;
     framing->skip -= captured + uncaptured;
-    return true;
 }
 
-static bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+static G_GNUC_NO_INLINE bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
     PtFraming *framing = &flow->sides[side].framing;
     PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
     size_t missing = chunk->missing;
-    bool used =
-        G_UNLIKELY(framing->skip > 0) && skip_truncated_rest(framing, &rest.bytes, &missing);
+    bool used = framing->skip > 0;
+    if (G_UNLIKELY(used))
+        skip_truncated_rest(framing, &rest.bytes, &missing);
 
     if (G_UNLIKELY(framing->partial)) {
         /* Out of order, the frame that completes a message is the latest, not the last. */
@@ -167,7 +167,7 @@ static bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 }
 
 /* What is left of a datagram cannot be completed, so the protocol gets it as it is. */
-static bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+static G_GNUC_NO_INLINE bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
     PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
     bool hunting = false;
@@ -179,10 +179,29 @@ static bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
     return true;
 }
 
+/* Nearly every chunk is exactly one message. */
+PT_INLINE bool is_one_message(PtFlow *flow, unsigned side, const PtChunk *chunk)
+{
+    const PtFraming *framing = &flow->sides[side].framing;
+    if (chunk->missing > 0 || chunk->bytes.size == 0 || framing->partial || framing->skip > 0 ||
+        framing->hunting)
+        return false;
+    return !flow->protocol->measure ||
+           flow->protocol->measure(flow, pt_flow_role(flow, side), chunk->bytes, false) ==
+               (ptrdiff_t)chunk->bytes.size;
+}
+
 void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
-    bool is_stream = flow->transport != PT_UDP && flow->protocol->measure;
-    bool used = is_stream ? stream_input(flow, side, chunk) : datagram_input(flow, side, chunk);
+    bool used = true;
+    if (G_LIKELY(is_one_message(flow, side, chunk))) {
+        PtMessage message = message_from(flow, side, chunk->bytes, chunk->at);
+        flow->protocol->message(flow, &message);
+    } else if (flow->transport != PT_UDP && flow->protocol->measure) {
+        used = stream_input(flow, side, chunk);
+    } else {
+        used = datagram_input(flow, side, chunk);
+    }
     if (used || flow->run->found_malformed)
         pt_run_count_decoded(flow->run, chunk->frames);
 }
