@@ -1,31 +1,7 @@
 /* The device's encapsulation layer: sessions, the List commands, and replies after their delay. */
 #include "replay/enip/server.h"
 
-enum { MOST_DELAYED = 4096, PROTOCOL_VERSION = 1, OPERATIONAL = 3, SOCKADDR_OFFSET = 8 };
-
-typedef struct Delayed {
-    int64_t due;
-    PtAddress to;
-    GByteArray *message;
-} Delayed;
-
-static void free_delayed(void *delayed)
-{
-    g_byte_array_unref(((Delayed *)delayed)->message);
-    g_free(delayed);
-}
-
-static void send_due_replies(void *data)
-{
-    Peer *peer = data;
-    Delayed *first;
-    while ((first = g_queue_peek_head(&peer->delayed)) && first->due <= pt_now()) {
-        pt_link_send_to(peer->link, &first->to, pt_built(first->message));
-        free_delayed(g_queue_pop_head(&peer->delayed));
-    }
-    if (first)
-        pt_timer_set(peer->timer, first->due);
-}
+enum { PROTOCOL_VERSION = 1, OPERATIONAL = 3, SOCKADDR_OFFSET = 8 };
 
 static void put_own_identity(const Server *server, GByteArray *data)
 {
@@ -148,7 +124,7 @@ static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress
     Peer *peer = data;
     EnipMessage message;
     if (!pt_enip_parse(bytes, &message) || message.header.status != 0 ||
-        peer->delayed.length >= MOST_DELAYED)
+        pt_outbox_is_full(peer->outbox))
         return;
     uint16_t command = message.header.command;
     /* Answering an answer could start two devices off for ever. */
@@ -160,15 +136,12 @@ static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress
         return;
     }
     Call call = {.peer = peer, .message = &message};
-    Delayed *delayed = g_new(Delayed, 1);
-    *delayed = (Delayed){pt_now(), *from, g_byte_array_new()};
+    g_autoptr(GByteArray) reply = g_byte_array_new();
     if (pt_enip_carries_cip(command))
-        answer_cip(&call, delayed->message);
+        answer_cip(&call, reply);
     else
-        answer_command(&call, from, delayed->message);
-    delayed->due += call.delay_ns;
-    g_queue_push_tail(&peer->delayed, delayed);
-    send_due_replies(peer);
+        answer_command(&call, from, reply);
+    pt_outbox_post(peer->outbox, peer->link, from, pt_built(reply), call.delay_ns);
 }
 
 static ptrdiff_t measure(void *peer, PtBytes bytes)
@@ -180,7 +153,7 @@ static ptrdiff_t measure(void *peer, PtBytes bytes)
 static Peer *add_peer(Server *server)
 {
     Peer *peer = g_new(Peer, 1);
-    *peer = (Peer){.server = server, .timer = pt_timer_new(server->part, send_due_replies, peer)};
+    *peer = (Peer){.server = server, .outbox = pt_outbox_new(server->part)};
     g_hash_table_add(server->peers, peer);
     return peer;
 }
@@ -188,8 +161,7 @@ static Peer *add_peer(Server *server)
 static void free_peer(void *data)
 {
     Peer *peer = data;
-    g_queue_clear_full(&peer->delayed, free_delayed);
-    pt_timer_free(peer->timer);
+    pt_outbox_free(peer->outbox);
     g_free(peer);
 }
 

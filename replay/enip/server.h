@@ -8,6 +8,7 @@
 #include "replay/enip/memory.h"
 #include "replay/enip/producer.h"
 #include "replay/enip/symbols.h"
+#include "replay/outbox.h"
 
 typedef struct Server {
     PtPart *part;
@@ -29,8 +30,7 @@ typedef struct Peer {
     PtLink *link;
     bool is_datagram;
     uint32_t handle; /* 0: not registered */
-    GQueue delayed;
-    PtTimer *timer;
+    PtOutbox *outbox;
 } Peer;
 
 /* One request on its way through the device, and what becomes of it besides the reply's bytes. */

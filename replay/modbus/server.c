@@ -1,8 +1,9 @@
 /* Plays a Modbus device: the recorded replies in their order, and a memory for other requests. */
 #include "replay/modbus/driver.h"
 #include "replay/modbus/memory.h"
+#include "replay/outbox.h"
 
-enum { MOST_DELAYED = 4096, NO_RESPONSE_FROM_TARGET = 0x0b };
+enum { NO_RESPONSE_FROM_TARGET = 0x0b };
 
 /* The recorded exchanges of one request. */
 typedef struct Answers {
@@ -24,15 +25,8 @@ typedef struct Peer {
     const PtProtocol *framing;
     PtTransport transport;
     PtLink *link;
-    GQueue delayed;
-    PtTimer *timer;
+    PtOutbox *outbox;
 } Peer;
-
-typedef struct Delayed {
-    int64_t due;
-    PtAddress to;
-    GByteArray *message;
-} Delayed;
 
 static GBytes *key_of(const ModbusAdu *request)
 {
@@ -42,35 +36,12 @@ static GBytes *key_of(const ModbusAdu *request)
     return g_byte_array_free_to_bytes(key);
 }
 
-static void free_delayed(void *data)
-{
-    Delayed *delayed = data;
-    g_byte_array_unref(delayed->message);
-    g_free(delayed);
-}
-
-/* In the order of the requests, as a device that works them off would. */
-static void send_due_replies(void *data)
-{
-    Peer *peer = data;
-    Delayed *first;
-    while ((first = g_queue_peek_head(&peer->delayed)) && first->due <= pt_now()) {
-        pt_link_send_to(peer->link, &first->to, pt_built(first->message));
-        free_delayed(g_queue_pop_head(&peer->delayed));
-    }
-    if (first)
-        pt_timer_set(peer->timer, first->due);
-}
-
 static void reply_after(Peer *peer, const ModbusAdu *request, const PtAddress *to, PtBytes pdu,
                         int64_t delay_ns)
 {
-    Delayed *delayed = g_new(Delayed, 1);
-    *delayed = (Delayed){pt_now() + delay_ns, *to, g_byte_array_new()};
-    pt_modbus_wrap(peer->framing, request->transaction, (uint8_t)request->unit, pdu,
-                   delayed->message);
-    g_queue_push_tail(&peer->delayed, delayed);
-    send_due_replies(peer);
+    g_autoptr(GByteArray) message = g_byte_array_new();
+    pt_modbus_wrap(peer->framing, request->transaction, (uint8_t)request->unit, pdu, message);
+    pt_outbox_post(peer->outbox, peer->link, to, pt_built(message), delay_ns);
 }
 
 static void answer_as_recorded(Peer *peer, Answers *answers, const ModbusAdu *request,
@@ -110,7 +81,7 @@ static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress
     ModbusAdu request;
     (void)link;
     pt_modbus_unwrap(peer->framing, bytes, &request);
-    if (!request.intact || peer->delayed.length >= MOST_DELAYED)
+    if (!request.intact || pt_outbox_is_full(peer->outbox))
         return;
     g_autoptr(GBytes) key = key_of(&request);
     Answers *answers = g_hash_table_lookup(peer->server->answers, key);
@@ -130,7 +101,7 @@ static Peer *add_peer(Server *server, const PtProtocol *framing, PtTransport tra
 {
     Peer *peer = g_new(Peer, 1);
     *peer = (Peer){.server = server, .framing = framing, .transport = transport};
-    peer->timer = pt_timer_new(server->part, send_due_replies, peer);
+    peer->outbox = pt_outbox_new(server->part);
     g_hash_table_add(server->peers, peer);
     return peer;
 }
@@ -138,8 +109,7 @@ static Peer *add_peer(Server *server, const PtProtocol *framing, PtTransport tra
 static void free_peer(void *data)
 {
     Peer *peer = data;
-    g_queue_clear_full(&peer->delayed, free_delayed);
-    pt_timer_free(peer->timer);
+    pt_outbox_free(peer->outbox);
     g_free(peer);
 }
 

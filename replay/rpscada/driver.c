@@ -1,12 +1,11 @@
 /* Plays RPSCADA's discovery. The tag traffic that follows is the EtherNet/IP driver's. */
 #include "dissect/rpscada/rpscada.h"
+#include "replay/outbox.h"
 
 #include <plctrace/driver.h>
 #include <plctrace/text.h>
 
 #define RETRY_INTERVAL (5 * PT_MILLISECOND)
-
-enum { MOST_DELAYED = 256 };
 
 /* A port from the user is that of the station's tags, if it has any. */
 static uint16_t station_port(const PtPart *part)
@@ -146,51 +145,29 @@ typedef struct Station {
     GPtrArray *answers;
     size_t next;
     PtLink *link; /* to answer from */
-    GPtrArray *delayed;
+    PtOutbox *outbox;
 } Station;
-
-typedef struct Delayed {
-    Station *station;
-    PtAddress to;
-    PtBytes answer;
-    PtTimer *timer;
-} Delayed;
-
-static void free_delayed(void *delayed)
-{
-    pt_timer_free(((Delayed *)delayed)->timer);
-    g_free(delayed);
-}
-
-static void send_answer(void *data)
-{
-    Delayed *delayed = data;
-    pt_link_send_to(delayed->station->link, &delayed->to, delayed->answer);
-    g_ptr_array_remove_fast(delayed->station->delayed, delayed);
-}
 
 static void on_discovery(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
 {
     Station *station = data;
     size_t count = station->answers->len;
     (void)link;
-    if (!pt_rpscada_is_discovery(bytes) || count == 0 || station->delayed->len >= MOST_DELAYED)
+    if (!pt_rpscada_is_discovery(bytes) || count == 0 || pt_outbox_is_full(station->outbox))
         return;
     bool has_run_out = station->next / count >= station->part->rounds;
     const PtRecord *record =
         station->answers->pdata[has_run_out ? count - 1 : station->next++ % count];
-    Delayed *delayed = g_new(Delayed, 1);
-    *delayed =
-        (Delayed){station, *from, record->reply, pt_timer_new(station->part, send_answer, delayed)};
-    delayed->to.port = RPSCADA_MASTER_PORT;
-    pt_timer_set(delayed->timer, pt_now() + pt_part_scaled(station->part, record->latency_ns));
-    g_ptr_array_add(station->delayed, delayed);
+    PtAddress master = *from;
+    master.port = RPSCADA_MASTER_PORT;
+    pt_outbox_post(station->outbox, station->link, &master, record->reply,
+                   pt_part_scaled(station->part, record->latency_ns));
 }
 
 static void free_station(void *data)
 {
     Station *station = data;
-    g_ptr_array_unref(station->delayed);
+    pt_outbox_free(station->outbox);
     g_ptr_array_unref(station->answers);
     g_free(station);
 }
@@ -219,9 +196,7 @@ static void *serve(PtPart *part, GError **error)
     if (!has_ip_endpoint(part, error))
         return NULL;
     Station *station = g_new(Station, 1);
-    *station = (Station){.part = part,
-                         .answers = g_ptr_array_new(),
-                         .delayed = g_ptr_array_new_with_free_func(free_delayed)};
+    *station = (Station){.part = part, .answers = g_ptr_array_new(), .outbox = pt_outbox_new(part)};
     for (size_t i = 0; i < part->record_count; i++) {
         RpscadaAnswer answer;
         if (pt_rpscada_parse_answer(part->records[i]->reply, &answer))
