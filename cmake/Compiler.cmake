@@ -13,6 +13,10 @@ string(REPLACE -O3 -O2 CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
 if(CMAKE_BUILD_TYPE STREQUAL Release)
   # Vector loads of small structs that were just written member by member stall the processor.
   add_compile_options(-fno-tree-slp-vectorize -fno-plt)
+  # On x86, gcc clears middle-sized structs with an instruction that is slow to start.
+  include(CheckCCompilerFlag)
+  check_c_compiler_flag(-mstringop-strategy=libcall HAS_STRINGOP_STRATEGY)
+  add_compile_options($<$<BOOL:${HAS_STRINGOP_STRATEGY}>:-mstringop-strategy=libcall>)
 endif()
 # A frame passes through a dozen files of dissect/, and inlining across them is much of the speed.
 set(INLINE_ACROSS_FILES OFF)

@@ -251,18 +251,18 @@ static bool seems_abandoned(const Answer *answer, const PtRecord *oldest, const 
              waited / ABANDONED_RATIO > answer->message->at->steady_ns - newest->at.steady_ns));
 }
 
-static Answer answer_from(PtFlow *flow, const PtMessage *message, const EnipMessage *reply)
+static void read_answer(Answer *answer, PtFlow *flow, const PtMessage *message,
+                        const EnipMessage *reply)
 {
-    Answer answer = {.flow = flow, .message = message, .encapsulated = reply};
-    pt_cip_parse_reply(reply->cip, &answer.cip);
-    answer.key = reply->connected ? reply->count : reply->header.context;
+    *answer = (Answer){.flow = flow, .message = message, .encapsulated = reply};
+    pt_cip_parse_reply(reply->cip, &answer->cip);
+    answer->key = reply->connected ? reply->count : reply->header.context;
     if (reply->connected) {
         const EnipStream *stream =
             pt_enip_explicit_stream(flow, ENIP_REPLIES, message, reply->connection_id);
-        answer.knows_request_id = stream && stream->knows_peer;
-        answer.request_id = stream ? stream->peer_id : 0;
+        answer->knows_request_id = stream && stream->knows_peer;
+        answer->request_id = stream ? stream->peer_id : 0;
     }
-    return answer;
 }
 
 static void hold(EnipFlow *state, const PtMessage *message)
@@ -281,7 +281,8 @@ static void release_held(PtFlow *flow, bool was_late)
     g_autofree EnipHeldReply *held = g_steal_pointer(&state->held);
     EnipMessage reply;
     pt_enip_parse(held->message.bytes, &reply);
-    Answer answer = answer_from(flow, &held->message, &reply);
+    Answer answer;
+    read_answer(&answer, flow, &held->message, &reply);
     PtRecord *oldest = next_fitting(&answer, NULL);
     if (!oldest) {
         add_orphans(&answer);
@@ -319,7 +320,8 @@ void pt_enip_take_reply(PtFlow *flow, const PtMessage *message, const EnipMessag
         state->session = reply->header.session;
         state->registered = true;
     }
-    Answer answer = answer_from(flow, message, reply);
+    Answer answer;
+    read_answer(&answer, flow, message, reply);
     PtRecord *request = next_fitting(&answer, NULL);
     if (!request && !reply->connected &&
         (reply->header.context == 0 || reply->header.command == ENIP_SEND_UNIT_DATA))

@@ -40,8 +40,8 @@ static bool parse_ipv4(PtPacket *packet, PtFragment *fragment)
     pt_skip(&header, 1);
     fragment->protocol = pt_u8(&header);
     pt_skip(&header, 2);
-    pt_set_ipv4(&packet->source, &header);
-    pt_set_ipv4(&packet->destination, &header);
+    pt_set_short_address(&packet->source, PT_IPV4, pt_le32(&header));
+    pt_set_short_address(&packet->destination, PT_IPV4, pt_le32(&header));
     fragment->more = flags & IPV4_MORE_FRAGMENTS;
     fragment->offset = (size_t)(flags & IPV4_OFFSET_MASK) * 8;
     if (header_size < IPV4_HEADER_SIZE || (length > 0 && length < header_size))

@@ -25,10 +25,12 @@ enum {
 static bool offer(PtRun *run, const PtProtocol *protocol, const PtPacket *packet,
                   PtTransport transport)
 {
-    PtAddress source = pt_mac_or_none(packet->source_mac);
-    PtAddress destination = pt_mac_or_none(packet->destination_mac);
+    PtAddress source;
+    pt_set_mac(&source, packet->source_mac);
+    PtAddress destination;
+    pt_set_mac(&destination, packet->destination_mac);
     PtMessage payload = {
-        .bytes = packet->payload,
+        .bytes = {packet->payload.data, packet->payload.size},
         .truncated = packet->missing > 0,
         .transport = transport,
         .source = &source,
@@ -135,7 +137,6 @@ static void foreign_link_input(PtRun *run, PtPacket *packet, const PtFrame *fram
 void pt_link_input(PtRun *run, const PtFrame *frame)
 {
     PtCursor in = pt_cursor(frame->bytes);
-    /* Member by member: for an initializer of this size the compiler picks a slow way to clear. */
     PtPacket packet;
     packet.missing =
         frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;

@@ -14,27 +14,37 @@ typedef struct PtPacket {
 
 enum { PT_MAC_SIZE = 6 };
 
-static inline PtAddress pt_mac_or_none(const uint8_t *mac)
-{
-    return mac ? pt_address(PT_MAC, mac, PT_MAC_SIZE, 0) : (PtAddress){0};
-}
-
 /*
- * These two write whole words, as the comparisons read them. A processor that reads a word just
- * written in pieces has to wait for them.
+ * These write an address in the pieces in which it is copied and compared. A processor that reads
+ * across several recent writes has to wait for them all.
  */
-static inline void pt_set_ipv4(PtAddress *address, PtCursor *in)
+
+static inline void pt_set_family_and_port(PtAddress *address, uint16_t family, uint16_t port)
 {
-    uint64_t word = GUINT64_TO_LE(pt_le32(in));
-    memcpy(address->bytes, &word, sizeof word);
-    address->family = PT_IPV4;
+    uint32_t word = G_BYTE_ORDER == G_LITTLE_ENDIAN ? (uint32_t)family << 16 | port
+                                                    : (uint32_t)port << 16 | family;
+    memcpy((char *)address + offsetof(PtAddress, port), &word, sizeof word);
 }
 
 static inline void pt_set_port(PtAddress *address, uint16_t port)
 {
-    uint32_t word = G_BYTE_ORDER == G_LITTLE_ENDIAN ? (uint32_t)address->family << 16 | port
-                                                    : (uint32_t)port << 16 | address->family;
-    memcpy((char *)address + offsetof(PtAddress, port), &word, sizeof word);
+    pt_set_family_and_port(address, address->family, port);
+}
+
+/* `bytes` has the address's first byte in its lowest bits. */
+static inline void pt_set_short_address(PtAddress *address, PtFamily family, uint64_t bytes)
+{
+    uint64_t whole __attribute__((vector_size(sizeof address->bytes))) = {GUINT64_TO_LE(bytes), 0};
+    memcpy(address->bytes, &whole, sizeof whole);
+    pt_set_family_and_port(address, (uint16_t)family, 0);
+}
+
+/* NULL gives no address. */
+static inline void pt_set_mac(PtAddress *address, const uint8_t *mac)
+{
+    PtCursor in = pt_cursor((PtBytes){mac, mac ? PT_MAC_SIZE : 0});
+    uint64_t low = pt_le32(&in);
+    pt_set_short_address(address, mac ? PT_MAC : PT_NO_ADDRESS, low | (uint64_t)pt_le16(&in) << 32);
 }
 
 /* Quicker than pt_address_hash(), and not mixed: pass it through pt_hash(). */

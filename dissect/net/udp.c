@@ -32,9 +32,9 @@ void pt_udp_input(PtRun *run, PtPacket *packet)
     flow->last = run->now;
     if (G_UNLIKELY(!flow->sides[side].saw_packet)) {
         flow->sides[side].saw_packet = true;
-        flow->sides[side].mac = pt_mac_or_none(packet->source_mac);
+        pt_set_mac(&flow->sides[side].mac, packet->source_mac);
         if (!flow->sides[!side].saw_packet)
-            flow->sides[!side].mac = pt_mac_or_none(packet->destination_mac);
+            pt_set_mac(&flow->sides[!side].mac, packet->destination_mac);
     }
     pt_flow_feed(flow, side,
                  &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});

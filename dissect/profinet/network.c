@@ -226,6 +226,8 @@ PnStream *pt_pn_stream(PnNetwork *network, const PtMessage *message, uint32_t id
 
 PtRecord *pt_pn_stream_record(PnNetwork *network, const PnStream *stream, const PtMessage *message)
 {
+    if (G_LIKELY(message->destination->family != PT_NO_ADDRESS))
+        return pt_record_new(network->run, &pt_profinet, message, stream->from, stream->device);
     PtMessage addressed = *message;
     addressed.destination = &stream->destination;
     return pt_record_new(network->run, &pt_profinet, &addressed, stream->from, stream->device);

@@ -60,7 +60,7 @@ uint64_t pt_pn_latest_connect(PnNetwork *network, const PtAddress *ip);
 void pt_dcp_input(PnNetwork *network, PtMessage message);
 /* Gives up Identify requests whose answers are overdue. Due at `dcp_review_frame`. */
 void pt_dcp_review(PnNetwork *network, const PtStamp *now);
-void pt_pn_cyclic_input(PnNetwork *network, PtMessage message, const PtFrame *frame);
+void pt_pn_cyclic_input(PnNetwork *network, const PtMessage *message, const PtFrame *frame);
 void pt_rta_input(PnNetwork *network, PtMessage message);
 void pt_rpc_input(PtFlow *flow, const PtMessage *datagram);
 PtVerdict pt_rpc_probe(const PtProbe *probe);

@@ -53,7 +53,7 @@ static bool packet(PtRun *run, const PtProtocol *self, const PtMessage *payload,
     if (G_UNLIKELY(payload->at->frame >= network->dcp_review_frame))
         pt_dcp_review(network, payload->at);
     if (G_LIKELY(frame_id >= PN_FRAME_FIRST_CYCLIC && frame_id <= PN_FRAME_LAST_CYCLIC))
-        pt_pn_cyclic_input(network, *payload, frame);
+        pt_pn_cyclic_input(network, payload, frame);
     else if (frame_id == PN_FRAME_ALARM_HIGH || frame_id == PN_FRAME_ALARM_LOW)
         pt_rta_input(network, *payload);
     else if (frame_id >= PN_FRAME_HELLO && frame_id <= PN_FRAME_IDENTIFIED)

@@ -45,31 +45,34 @@ static void start_cycle(PnNetwork *network, PnStream *stream, bool has_counter)
     stream->cycle = pt_cycle_new(network->run, &cycle);
 }
 
-void pt_pn_cyclic_input(PnNetwork *network, PtMessage message, const PtFrame *frame)
+void pt_pn_cyclic_input(PnNetwork *network, const PtMessage *message, const PtFrame *frame)
 {
-    PtCursor in = pt_cursor(message.bytes);
-    PnStream *stream = pt_pn_stream(network, &message, pt_be16(&in));
-    size_t size = cyclic_size(stream, &message, frame);
-    bool is_whole = size <= message.bytes.size;
+    PtCursor in = pt_cursor(message->bytes);
+    PnStream *stream = pt_pn_stream(network, message, pt_be16(&in));
+    size_t size = cyclic_size(stream, message, frame);
+    bool is_whole = size <= message->bytes.size;
     if (G_LIKELY(is_whole)) {
         PnCyclic cyclic;
-        message.bytes.size = size;
-        message.truncated = false;
-        pt_pn_parse_cyclic(message.bytes, &cyclic);
+        pt_pn_parse_cyclic((PtBytes){message->bytes.data, size}, &cyclic);
         stream->counter = cyclic.counter;
     } else {
         stream->counter += (uint16_t)stream->negotiated.counter_step;
     }
     if (G_UNLIKELY(stream->heard_ns == PT_NO_TIME))
-        start_cycle(network, stream, !message.truncated);
-    stream->heard_ns = message.at->steady_ns;
+        start_cycle(network, stream, is_whole || !message->truncated);
+    stream->heard_ns = message->at->steady_ns;
 
-    PtRecord *record = pt_pn_stream_record(network, stream, &message);
+    PtRecord *record = pt_pn_stream_record(network, stream, message);
     record->cycle = stream->cycle;
     record->counter = stream->counter;
     pt_record_set_context(record, stream->layout);
-    if (G_UNLIKELY(!is_whole))
+    if (G_LIKELY(is_whole)) {
+        /* Only padding or an FCS lies beyond, so a snap length that cut those took nothing. */
+        record->message.size = size;
+        record->status = PT_OK;
+    } else {
         pt_record_malformed(record);
+    }
     pt_pn_place(network, stream, record);
 }
 
