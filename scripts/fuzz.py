@@ -104,10 +104,16 @@ def fuzz(target: str, seconds: int) -> bool:
     command += [str(folder) for folder in REGRESSIONS.glob(target)]
     log = BUILD / f"{target}.log"
     with log.open("w") as out:
-        environment = os.environ | {"G_SLICE": "always-malloc", "UBSAN_OPTIONS": "print_stacktrace=1"}
+        environment = os.environ | {
+            "G_SLICE": "always-malloc",
+            "UBSAN_OPTIONS": "print_stacktrace=1",
+        }
         passed = subprocess.run(command, stdout=out, stderr=out, env=environment).returncode == 0
     lines = log.read_text(errors="replace").splitlines()
-    print(f"{target}: {lines[-1]}" if passed else "\n".join([f"{target} FAILED", *lines[-60:]]), flush=True)
+    print(
+        f"{target}: {lines[-1]}" if passed else "\n".join([f"{target} FAILED", *lines[-60:]]),
+        flush=True,
+    )
     return passed
 
 

@@ -82,9 +82,14 @@ static Station *station_at(PnNetwork *network, const PtAddress *address, Station
 static void make_key(uint8_t *key, const PtAddress *source, const PtAddress *destination,
                      uint32_t id)
 {
-    memcpy(key, source->bytes, PN_MAC_SIZE);
-    memcpy(key + PN_MAC_SIZE, destination->bytes, PN_MAC_SIZE);
-    memcpy(key + 2 * PN_MAC_SIZE, &id, sizeof id);
+    /* In whole words, as they are hashed: each MAC address leaves room for half of the id. */
+    uint64_t words[2];
+    memcpy(&words[0], source->bytes, sizeof words[0]);
+    memcpy(&words[1], destination->bytes, sizeof words[1]);
+    words[0] |= GUINT64_TO_LE((uint64_t)(id >> 16) << 48);
+    words[1] |= GUINT64_TO_LE((uint64_t)id << 48);
+    memcpy(key, &words[0], sizeof words[0]);
+    memcpy(key + sizeof words[0], &words[1], sizeof words[1]);
 }
 
 PnStream *pt_pn_find_stream(PnNetwork *network, const PtAddress *source,

@@ -67,8 +67,11 @@ static void feed_frames(PtRun *run, const Target *target, PtBytes input)
     while (pcap_next_ex(pcap, &header, &data) == 1) {
         /* A copy of the exact size, so that the sanitizer sees a read beyond it. */
         g_autofree uint8_t *copy = g_memdup2(data, header->caplen);
-        int64_t time_ns = (uint32_t)header->ts.tv_sec * PT_SECOND + (uint32_t)header->ts.tv_usec * PT_MICROSECOND;
-        pt_run_frame(run, &(PtFrame){{copy, header->caplen}, header->len, pcap_datalink(pcap), time_ns, NULL});
+        int64_t time_ns =
+            (uint32_t)header->ts.tv_sec * PT_SECOND + (uint32_t)header->ts.tv_usec * PT_MICROSECOND;
+        pt_run_frame(
+            run,
+            &(PtFrame){{copy, header->caplen}, header->len, pcap_datalink(pcap), time_ns, NULL});
     }
     pcap_close(pcap);
 }
@@ -102,7 +105,8 @@ static void feed_message(PtRecorder *recorder, const Target *target, PtWire *wir
 
 static void feed_messages(PtRun *run, const Target *target, PtBytes input)
 {
-    static const int64_t pauses[] = {2 * PT_MILLISECOND, 40 * PT_MILLISECOND, PT_SECOND, 40 * PT_SECOND};
+    static const int64_t pauses[] = {2 * PT_MILLISECOND, 40 * PT_MILLISECOND, PT_SECOND,
+                                     40 * PT_SECOND};
     PtRecorder *recorder = pt_recorder_new(run, NULL, false);
     PtWire wire = {{end_at(1, 40000), end_at(10, target->tcp_port)}, {0}};
     int64_t now = PT_SECOND;
@@ -110,7 +114,8 @@ static void feed_messages(PtRun *run, const Target *target, PtBytes input)
         uint8_t control = pt_u8(&in);
         const uint8_t *end = memmem(in.at, pt_left(&in), mark, sizeof mark);
         pt_recorder_set_time(recorder, now += pauses[(control & PAUSE) >> 3]);
-        feed_message(recorder, target, &wire, control, end ? pt_take(&in, end - in.at) : pt_rest(&in));
+        feed_message(recorder, target, &wire, control,
+                     end ? pt_take(&in, end - in.at) : pt_rest(&in));
     }
     pt_recorder_close(recorder);
 }
@@ -133,7 +138,8 @@ const PtRecording *sample(const char *name)
     PtRecording *recording = g_hash_table_lookup(samples, name);
     if (!recording) {
         g_autofree char *path = g_build_filename(TESTDATA, name, NULL);
-        g_autoptr(PtCapture) capture = pt_capture_open((char *[]){path, NULL}, &(PtCaptureOptions){0}, NULL);
+        g_autoptr(PtCapture) capture =
+            pt_capture_open((char *[]){path, NULL}, &(PtCaptureOptions){0}, NULL);
         recording = pt_recording_new(&(PtRunOptions){0}, false);
         pt_capture_dissect(capture, recording->run, NULL);
         g_hash_table_insert(samples, (char *)name, recording);

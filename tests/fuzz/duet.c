@@ -21,12 +21,22 @@ static void play(const PtDriver *driver, const GPtrArray *records, PtBytes damag
     Actor actors[2];
     for (int is_server = 0; is_server < 2; is_server++) {
         actors[is_server] = (Actor){
-            .part = {.device = first->device, .endpoint = &actors[is_server].endpoint,
-                     .records = (const PtRecord *const *)records->pdata, .record_count = records->len,
-                     .is_server = is_server, .allow_writes = true, .allow_reconfigure = true,
-                     .iface = "simulated", .timeout_ns = 5 * PT_SECOND, .speed = 1, .rounds = 2,
-                     .profile_names = no_profiles, .findings = findings},
-            .endpoint = {.text = "simulated", .address = simulated_host(true, 0), .path = "simulated",
+            .part = {.device = first->device,
+                     .endpoint = &actors[is_server].endpoint,
+                     .records = (const PtRecord *const *)records->pdata,
+                     .record_count = records->len,
+                     .is_server = is_server,
+                     .allow_writes = true,
+                     .allow_reconfigure = true,
+                     .iface = "simulated",
+                     .timeout_ns = 5 * PT_SECOND,
+                     .speed = 1,
+                     .rounds = 2,
+                     .profile_names = no_profiles,
+                     .findings = findings},
+            .endpoint = {.text = "simulated",
+                         .address = simulated_host(true, 0),
+                         .path = "simulated",
                          .transport = first->transport == PT_SERIAL ? PT_SERIAL : 0},
         };
     }
@@ -35,7 +45,9 @@ static void play(const PtDriver *driver, const GPtrArray *records, PtBytes damag
     links_begin(damage);
     void *server = driver->serve(&actors[1].part, NULL);
     void *player = driver->plan(&client->part, NULL);
-    for (unsigned round = 0; player && round < client->part.rounds && !client->is_busy && !client->has_failed; round++) {
+    for (unsigned round = 0;
+         player && round < client->part.rounds && !client->is_busy && !client->has_failed;
+         round++) {
         client->start = pt_now();
         client->is_busy = true;
         driver->play(player);
@@ -60,7 +72,8 @@ void play_duet(const PtRecording *recording, PtBytes damage)
         const PtDevice *device = NULL;
         for (size_t i = 0; i < recording->records->len; i++) {
             PtRecord *record = recording->records->pdata[i];
-            if (pt_driver_for(record->proto) != *driver || pt_address_is_group(&record->device->address))
+            if (pt_driver_for(record->proto) != *driver ||
+                pt_address_is_group(&record->device->address))
                 continue;
             device = device ? device : record->device;
             if (record->device == device)

@@ -47,8 +47,10 @@ static const Target targets[] = {
     {"live-enip", fuzz_duet,
      .captures = {"enip/logix-connected.pcapng", "enip/opener-io-200ms.pcapng",
                   "enip/rpscada-bench.pcapng", "enip/cpppo-class93.pcapng",
-                  "enip/logix-connected-libplctag.pcapng", "enip/opener-forward-open-refused.pcapng"}},
-    {"live-iec104", fuzz_duet, .captures = {"iec104/substation.pcapng", "iec104/unipi-bench.pcapng"}},
+                  "enip/logix-connected-libplctag.pcapng",
+                  "enip/opener-forward-open-refused.pcapng"}},
+    {"live-iec104", fuzz_duet,
+     .captures = {"iec104/substation.pcapng", "iec104/unipi-bench.pcapng"}},
     {"live-profinet", fuzz_duet,
      .captures = {"profinet/pnet-session.pcapng", "profinet/pnet-profinetpy.pcapng"}},
     {"live-dobot", fuzz_duet, .captures = {"dobot/pydobot-udp.pcap", "dobot/pydobot-usbmon.pcap"}},
@@ -63,7 +65,8 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
             const char *argument = (*argv)[i];
             if (strcmp(argument, "--list") == 0)
                 puts(target->name);
-            if (g_str_has_prefix(argument, "--target=") && !strcmp(strchr(argument, '=') + 1, target->name))
+            if (g_str_has_prefix(argument, "--target=") &&
+                !strcmp(strchr(argument, '=') + 1, target->name))
                 chosen = target;
         }
     }

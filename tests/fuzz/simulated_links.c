@@ -56,7 +56,8 @@ static void take_packet(PtLink *link, const Event *event)
 {
     g_autofree uint8_t *copy = g_memdup2(event->bytes->data, event->bytes->len);
     PtBytes bytes = {copy, event->bytes->len};
-    if (link->filter && !pt_bpf_matches(link->filter, &(PtFrame){bytes, bytes.size, DLT_EN10MB, 0, NULL}))
+    if (link->filter &&
+        !pt_bpf_matches(link->filter, &(PtFrame){bytes, bytes.size, DLT_EN10MB, 0, NULL}))
         return;
     if (bytes.size > 0 && (!link->handler->wants || link->handler->wants(link->data, bytes)))
         link->handler->received(link->data, link, bytes, link->filter ? NULL : &event->from);
@@ -86,7 +87,8 @@ static void happen(void *data)
 static Event *schedule(Happening happening, PtLink *link)
 {
     Event *event = g_new(Event, 1);
-    *event = (Event){happening, link, {{0}}, g_byte_array_new(), pt_timer_new(link->part, happen, event)};
+    *event = (Event){
+        happening, link, {{0}}, g_byte_array_new(), pt_timer_new(link->part, happen, event)};
     pt_timer_set(event->timer, pt_now() + TRAVEL_TIME);
     g_ptr_array_add(events, event);
     return event;
@@ -143,7 +145,8 @@ static void deliver(PtLink *link, const PtAddress *from, PtBytes bytes)
 static PtLink *new_link(PtPart *part, const PtLinkSpec *spec, uint16_t port)
 {
     PtLink *link = g_new(PtLink, 1);
-    *link = (PtLink){.part = part, .transport = spec->transport, .handler = spec->handler, .data = spec->data};
+    *link = (PtLink){
+        .part = part, .transport = spec->transport, .handler = spec->handler, .data = spec->data};
     link->local = simulated_host(part->is_server, port ? port : 50000 + links->len);
     link->in = g_byte_array_new();
     g_ptr_array_add(links, link);
@@ -168,7 +171,8 @@ PtLink *pt_link_connect(PtPart *part, const PtLinkSpec *spec)
     link->peer = simulated_host(true, spec->port);
     const PtLink *listener = spec->transport == PT_TCP ? find_far_end(link, spec->port) : NULL;
     if (listener) {
-        PtLinkSpec accepted = {.transport = PT_TCP, .handler = listener->handler, .data = listener->data};
+        PtLinkSpec accepted = {
+            .transport = PT_TCP, .handler = listener->handler, .data = listener->data};
         link->other = new_link(listener->part, &accepted, spec->port);
         link->other->other = link;
         link->other->peer = link->local;
@@ -188,13 +192,15 @@ PtLink *pt_link_udp(PtPart *part, const PtAddress *local, const PtLinkHandler *h
                     GError **error)
 {
     (void)error;
-    return new_link(part, &(PtLinkSpec){.transport = PT_UDP, .handler = handler, .data = data}, local->port);
+    return new_link(part, &(PtLinkSpec){.transport = PT_UDP, .handler = handler, .data = data},
+                    local->port);
 }
 
 PtLink *pt_link_raw(PtPart *part, const char *filter, const PtLinkHandler *handler, void *data,
                     GError **error)
 {
-    PtLink *link = new_link(part, &(PtLinkSpec){.transport = PT_ETHERNET, .handler = handler, .data = data}, 0);
+    PtLink *link = new_link(
+        part, &(PtLinkSpec){.transport = PT_ETHERNET, .handler = handler, .data = data}, 0);
     link->filter = pt_bpf_new(filter, DLT_EN10MB, error);
     return link->filter ? link : NULL;
 }
@@ -237,7 +243,8 @@ void pt_link_send_to(PtLink *link, const PtAddress *to, PtBytes bytes)
     g_assert_false(link->is_closed);
     if (link->filter && answer_arp(link, bytes))
         return;
-    PtLink *far = link->other ? link->other : find_far_end(link, link->transport == PT_UDP ? to->port : 0);
+    PtLink *far =
+        link->other ? link->other : find_far_end(link, link->transport == PT_UDP ? to->port : 0);
     if (far)
         deliver(far, &link->local, bytes);
 }

@@ -160,5 +160,6 @@ int64_t pt_part_scaled(const PtPart *part, int64_t recorded_ns)
 
 int64_t pt_part_due(PtPart *part, const PtStamp *at)
 {
-    return ((Actor *)part)->start + pt_part_scaled(part, at->steady_ns - part->records[0]->at.steady_ns);
+    return ((Actor *)part)->start +
+           pt_part_scaled(part, at->steady_ns - part->records[0]->at.steady_ns);
 }

@@ -19,7 +19,8 @@ PtAddress simulated_mac(bool is_server);
 bool simulation_step(void);
 void simulation_reset_clock(void);
 
-/* `damage` is four bytes a fault: how many messages to let pass, what to do, where, and with what. */
+/* `damage` is four bytes a fault: how many messages to let pass, what to do, where, and with what.
+ */
 void links_begin(PtBytes damage);
 void links_end(void);
 
