@@ -141,7 +141,7 @@ def scale(folder: Path) -> None:
 
 
 def send_errors(arrivals: list[int], cycle_ns: int) -> tuple[float, float]:
-    """In microseconds: the p99 distance from the ideal grid, and the last tenth's drift from the first."""
+    """In microseconds: the p99 distance from the ideal grid, and the drift over the run."""
     offsets = [arrival - n * cycle_ns - arrivals[0] for n, arrival in enumerate(arrivals)]
     grid = statistics.median(offsets)
     errors = sorted(abs(offset - grid) for offset in offsets)

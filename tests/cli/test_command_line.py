@@ -17,7 +17,8 @@ from support.tool import PLCTRACE, TESTDATA, dissect, json_lines, run, stats
 
 LOOP = TESTDATA / "modbus/dobot-loop.pcapng"
 FUNCTIONS = TESTDATA / "modbus/functions.pcap"
-COMMANDS = ["dissect", "values", "show", "stats", "check", "diff", "plot", "report", "replay", "serve", "plugins"]
+COMMANDS = ["dissect", "values", "show", "stats", "check", "diff", "plot", "report"]
+COMMANDS += ["replay", "serve", "plugins"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
