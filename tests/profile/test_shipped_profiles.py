@@ -73,7 +73,7 @@ def test_rpscada_names_the_live_values():
         for step in truth(capture)["operations"]
         if step.get("tag") == "otackomer2[9]" and step["status"] == 0
     ]
-    rows = values(capture, "--profile", "rpscada", "--point", "turbine_speed")
+    rows = values(capture, "--profile", "rpscada", "--point", "otackomer2")
     assert expected and [row["value"] for row in rows] == expected
     assert {row["unit"] for row in rows} == {"rpm"}
 
