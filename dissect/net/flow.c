@@ -35,8 +35,27 @@ static PtFlow *oldest(PtFlowTable *table, PtFlowAge age)
     return table->age_counts[age] > 0 ? PT_OWNER(table->by_age[age].next, PtFlow, in_age) : NULL;
 }
 
+/* In turns, and delivering meanwhile, since the held bytes make far larger records. */
+static void skip_all_gaps(PtRun *run)
+{
+    g_autoptr(GPtrArray) flows = g_ptr_array_new();
+    for (size_t age = 0; age < AGE_COUNT; age++) {
+        const PtList *list = &run->flows->by_age[age];
+        for (PtList *link = list->next; link != list; link = link->next)
+            g_ptr_array_add(flows, PT_OWNER(link, PtFlow, in_age));
+    }
+    while (flows->len > 0) {
+        for (guint i = flows->len; i-- > 0;) {
+            if (!pt_tcp_skip_a_gap(flows->pdata[i]))
+                g_ptr_array_remove_index_fast(flows, i);
+            pt_queue_flush(run);
+        }
+    }
+}
+
 void pt_flow_table_end_all(PtRun *run)
 {
+    skip_all_gaps(run);
     for (PtFlowAge age = 0; age <= PT_FLOW_CLOSED; age++) {
         while (run->flows->age_counts[age] > 0)
             pt_flow_end(oldest(run->flows, age));

@@ -119,6 +119,8 @@ void pt_framing_reset(PtFlow *flow, unsigned side);
 
 /* tcp.c: hands on what waits behind holes, and tells the taps of the connection. */
 void pt_tcp_flush(PtFlow *flow);
+/* The same up to the next gap. False if there is none. */
+bool pt_tcp_skip_a_gap(PtFlow *flow);
 void pt_tcp_report_end(PtFlow *flow);
 /* Whether the peer acknowledged bytes of this side that the capture lacks. */
 bool pt_tcp_lacks_bytes(const PtFlow *flow, unsigned side);

@@ -16,6 +16,7 @@ struct PtHole {
     GQueue segments; /* by sequence number */
     size_t bytes;
     PtEntry *hold;
+    bool is_shuffled; /* the first segment need not be the oldest */
 };
 
 static uint32_t span_of(const PtChunk *chunk)
@@ -106,7 +107,7 @@ static void skip_to(PtFlow *flow, unsigned side, uint32_t seq, const PtStamp *at
 }
 
 /* Hands on the early segments whose turn has come. `skip` says which holes to give up on. */
-typedef enum Skip { SKIP_NONE, SKIP_ACKNOWLEDGED, SKIP_ALL } Skip;
+typedef enum Skip { SKIP_NONE, SKIP_ACKNOWLEDGED, SKIP_ONE, SKIP_ALL } Skip;
 
 static void drain(PtFlow *flow, unsigned side, Skip skip)
 {
@@ -119,6 +120,7 @@ static void drain(PtFlow *flow, unsigned side, Skip skip)
                 (skip == SKIP_ACKNOWLEDGED && pt_ahead(early->seq, sequence->acknowledged) > 0))
                 return;
             skip_to(flow, side, early->seq, &early->at);
+            skip = skip == SKIP_ONE ? SKIP_NONE : skip;
         }
         g_queue_pop_head_link(&hole->segments);
         hole->bytes -= size_of(early);
@@ -129,10 +131,25 @@ static void drain(PtFlow *flow, unsigned side, Skip skip)
     g_clear_pointer(&sequence->hole, g_free);
 }
 
+static void give_up_on(void *data);
+
+static void hold_from(PtHole *hole, const PtStamp *at)
+{
+    PtFlow *flow = hole->flow;
+    PtEntry *before = hole->hold;
+    hole->hold = pt_queue_hold(flow->run, at, flow->protocol ? INT64_MAX : PT_SHORT_PATIENCE,
+                               give_up_on, hole);
+    pt_queue_release(&before);
+}
+
+/* One gap at a time, so that the records behind many do not all come at once. */
 static void give_up_on(void *data)
 {
     PtHole *hole = data;
-    drain(hole->flow, hole->side, SKIP_ALL);
+    const PtSequence *sequence = &hole->flow->sides[hole->side].sequence;
+    drain(hole->flow, hole->side, hole->is_shuffled ? SKIP_ALL : SKIP_ONE);
+    if (sequence->hole)
+        hold_from(hole, &((const PtEarly *)g_queue_peek_head(&hole->segments))->at);
 }
 
 static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk *chunk)
@@ -143,13 +160,13 @@ static void keep_early(PtFlow *flow, unsigned side, uint32_t seq, const PtChunk 
         hole = flow->sides[side].sequence.hole = g_new0(PtHole, 1);
         hole->flow = flow;
         hole->side = side;
-        hole->hold = pt_queue_hold(run, chunk->at, flow->protocol ? INT64_MAX : PT_SHORT_PATIENCE,
-                                   give_up_on, hole);
+        hold_from(hole, chunk->at);
     }
     PtEarly *early = new_early(run, seq, chunk);
     GList *before = hole->segments.tail;
     while (before && pt_ahead(((PtEarly *)before->data)->seq, seq) > 0)
         before = before->prev;
+    hole->is_shuffled |= before != hole->segments.tail;
     g_queue_insert_after_link(&hole->segments, before, &early->in_hole);
     hole->bytes += size_of(early);
 
@@ -231,16 +248,27 @@ void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side)
         drain(flow, side, SKIP_ACKNOWLEDGED);
 }
 
+static uint64_t first_held_frame(const PtHole *hole)
+{
+    return hole ? ((const PtEarly *)hole->segments.head->data)->at.frame : UINT64_MAX;
+}
+
+bool pt_tcp_skip_a_gap(PtFlow *flow)
+{
+    PtHole *first = flow->sides[0].sequence.hole;
+    PtHole *second = flow->sides[1].sequence.hole;
+    if (!first && !second)
+        return false;
+    give_up_on(first && first_held_frame(first) < first_held_frame(second) ? first : second);
+    return true;
+}
+
 void pt_tcp_flush(PtFlow *flow)
 {
-    /* Requests before their replies. */
-    const unsigned sides[] = {!flow->server_side, flow->server_side};
-    for (size_t i = 0; i < G_N_ELEMENTS(sides); i++) {
-        PtSequence *sequence = &flow->sides[sides[i]].sequence;
-        free_early(flow->run, g_steal_pointer(&sequence->opening));
-        if (sequence->hole)
-            drain(flow, sides[i], SKIP_ALL);
-    }
+    while (pt_tcp_skip_a_gap(flow))
+        continue;
+    for (unsigned side = 0; side < 2; side++)
+        free_early(flow->run, g_steal_pointer(&flow->sides[side].sequence.opening));
 }
 
 bool pt_tcp_lacks_bytes(const PtFlow *flow, unsigned side)

@@ -147,6 +147,18 @@ def test_past_a_limit_it_is_named_and_no_request_is_lost(tmp_path, limit):
     assert done.stderr.count(f"--limit {limit.split('=')[0]}=N") == 1
 
 
+def test_endless_gaps_in_two_streams_keep_the_order_of_frames(tmp_path):
+    capture = Capture()
+    links = [capture.tcp(SERVER, client=("192.0.2.1", port)) for port in (40000, 40001)]
+    frames = []
+    for n in range(300):
+        links[n % 2].segment(0, read(n, 0))
+        frames.append(links[n % 2].request(read(n, n)))
+    path = capture.write(tmp_path / "c.pcap")
+    done = run("dissect", "-f", "json", "--limit", "stream-bytes=4K", path)
+    assert [record["frame"] for record in json_lines(done.stdout)] == frames
+
+
 def test_busy_flow_outlives_the_limit_on_flows(tmp_path):
     capture, link = polling(1)
     for n in range(1, 40):
