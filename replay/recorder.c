@@ -229,9 +229,9 @@ static void emit_transfer_event(PtRecorder *recorder, const PtWire *wire, bool i
         .device_address = wire->ends[1].bytes[3],
         .bus_id = SERIAL_BUS,
         .setup_flag = '-',
-        .data_flag = has_data ? '\0'
-                     : is_in  ? '<'
-                              : '>',
+        .data_flag = (char)(has_data ? '\0'
+                            : is_in  ? '<'
+                                     : '>'),
         .ts_sec = recorder->time_ns / PT_SECOND,
         .ts_usec = (int32_t)(recorder->time_ns % PT_SECOND / PT_MICROSECOND),
         .status = completes ? 0 : in_progress,

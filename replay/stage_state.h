@@ -57,7 +57,7 @@ int pt_earlier_frame_first(const void *first, const void *second);
 
 /* casting.c: makes the casts, with the records that the user allows. */
 bool pt_cast_devices(PtStage *stage, const PtRecording *recording, GError **error);
-void pt_cast_free(void *cast);
+void pt_cast_free(void *data);
 PtEffect pt_effect_of(const PtDriver *driver, const PtRecord *record);
 void pt_stage_count_omission(PtStage *stage, const char *why);
 

@@ -49,8 +49,8 @@ PtBeat pt_cycle_meter_add(PtCycleMeter *meter, const PtRecord *record)
             meter->counter = record->counter;
             return (PtBeat){PT_BEAT_FIRST, beat.gap_ns, 0};
         }
-        if (cycle->counter_step == 0 && (meter->step == 0 || advance < meter->step))
-            meter->step = (uint32_t)advance;
+        if (meter->step == 0 || (cycle->counter_step == 0 && advance < meter->step))
+            meter->step = MAX((uint32_t)advance, 1);
         uint64_t steps = (advance + meter->step / 2) / meter->step;
         beat.skipped = (uint32_t)MIN(steps - (steps > 0), UINT32_MAX);
     }

@@ -55,7 +55,7 @@ static void add_exact(PtSamples *samples, int64_t ns)
         g_array_append_val(samples->large, ns);
         return;
     }
-    if (G_UNLIKELY(samples->small_count == samples->small_room)) {
+    if (G_UNLIKELY(!samples->small || samples->small_count == samples->small_room)) {
         samples->small_room = MIN(samples->small_room * 3 / 2 + 8, PT_EXACT_SAMPLES);
         samples->small = g_renew(uint32_t, samples->small, samples->small_room);
     }

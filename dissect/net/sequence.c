@@ -109,10 +109,11 @@ static void skip_to(PtFlow *flow, unsigned side, uint32_t seq, const PtStamp *at
 /* Hands on the early segments whose turn has come. `skip` says which holes to give up on. */
 typedef enum Skip { SKIP_NONE, SKIP_ACKNOWLEDGED, SKIP_ONE, SKIP_ALL } Skip;
 
-static void drain(PtFlow *flow, unsigned side, Skip skip)
+static void drain(PtHole *hole, Skip skip)
 {
+    PtFlow *flow = hole->flow;
+    unsigned side = hole->side;
     PtSequence *sequence = &flow->sides[side].sequence;
-    PtHole *hole = sequence->hole;
     PtEarly *early;
     while ((early = g_queue_peek_head(&hole->segments))) {
         if (pt_ahead(early->seq, sequence->next) > 0) {
@@ -147,7 +148,7 @@ static void give_up_on(void *data)
 {
     PtHole *hole = data;
     const PtSequence *sequence = &hole->flow->sides[hole->side].sequence;
-    drain(hole->flow, hole->side, hole->is_shuffled ? SKIP_ALL : SKIP_ONE);
+    drain(hole, hole->is_shuffled ? SKIP_ALL : SKIP_ONE);
     if (sequence->hole)
         hold_from(hole, &((const PtEarly *)g_queue_peek_head(&hole->segments))->at);
 }
@@ -239,13 +240,13 @@ void pt_sequence_input(PtFlow *flow, unsigned side, uint32_t seq, PtChunk chunk)
     }
     take(flow, side, seq, chunk);
     if (G_UNLIKELY(sequence->hole))
-        drain(flow, side, SKIP_NONE);
+        drain(sequence->hole, SKIP_NONE);
 }
 
 void pt_sequence_skip_acknowledged(PtFlow *flow, unsigned side)
 {
     if (flow->sides[side].sequence.hole)
-        drain(flow, side, SKIP_ACKNOWLEDGED);
+        drain(flow->sides[side].sequence.hole, SKIP_ACKNOWLEDGED);
 }
 
 static uint64_t first_held_frame(const PtHole *hole)
@@ -257,9 +258,10 @@ bool pt_tcp_skip_a_gap(PtFlow *flow)
 {
     PtHole *first = flow->sides[0].sequence.hole;
     PtHole *second = flow->sides[1].sequence.hole;
-    if (!first && !second)
+    PtHole *earlier = first_held_frame(first) < first_held_frame(second) ? first : second;
+    if (!earlier)
         return false;
-    give_up_on(first && first_held_frame(first) < first_held_frame(second) ? first : second);
+    give_up_on(earlier);
     return true;
 }
 

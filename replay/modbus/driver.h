@@ -14,11 +14,11 @@ typedef struct ModbusRoute {
 ModbusRoute pt_modbus_route(const PtPart *part, const PtRecord *record);
 
 void *pt_modbus_plan(PtPart *part, GError **error);
-void pt_modbus_play(void *player);
-void pt_modbus_stop(void *player);
-void pt_modbus_free_player(void *player);
+void pt_modbus_play(void *data);
+void pt_modbus_stop(void *data);
+void pt_modbus_free_player(void *data);
 
 void *pt_modbus_serve(PtPart *part, GError **error);
-void pt_modbus_free_server(void *server);
+void pt_modbus_free_server(void *data);
 
 #endif
