@@ -1,5 +1,7 @@
 #include "stats/findings.h"
 
+#include "dissect/util/values.h"
+
 #include <plctrace/text.h>
 
 typedef struct Entry {
@@ -34,16 +36,11 @@ static gboolean equal_entries(gconstpointer first, gconstpointer second)
     return a->finding.rule == b->finding.rule && a->device == b->device && a->key == b->key;
 }
 
-static bool holds_bytes(const PtValue *value)
-{
-    return value->type == PT_STRING || value->type == PT_BYTES;
-}
-
 static void clear_field(void *data)
 {
     PtField *field = data;
     g_free((char *)field->key);
-    if (holds_bytes(&field->value))
+    if (pt_type_has_bytes(field->value.type))
         g_free((uint8_t *)field->value.bytes.data);
 }
 
@@ -172,7 +169,7 @@ void pt_finding_data(PtFinding *finding, const char *name, PtValue value)
         if (strcmp(g_array_index(finding->data, PtField, i).key, name) == 0)
             return;
     }
-    if (holds_bytes(&value)) {
+    if (pt_type_has_bytes(value.type)) {
         uint8_t *copy = g_malloc(value.bytes.size + 1);
         if (value.bytes.size > 0)
             memcpy(copy, value.bytes.data, value.bytes.size);

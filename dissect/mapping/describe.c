@@ -6,14 +6,10 @@ enum { MESSAGE, ANSWER };
 /* Numbers keep only their first bytes, which is where flags lie. */
 enum { BYTES_OF_NUMBER = 8 };
 
-static bool has_bytes(const PtValue *value)
-{
-    return value->type == PT_STRING || value->type == PT_BYTES;
-}
-
 static size_t source_size(const PtTreeField *field)
 {
-    return has_bytes(&field->value) ? field->bytes.size : MIN(field->bytes.size, BYTES_OF_NUMBER);
+    return pt_type_has_bytes(field->value.type) ? field->bytes.size
+                                                : MIN(field->bytes.size, BYTES_OF_NUMBER);
 }
 
 static PtBytes copy_bytes(uint8_t **place, const uint8_t *bytes, size_t size)
@@ -32,7 +28,8 @@ Dissected *pt_dissected_copy(const Dissected *dissected)
         count += facts->field_count;
         for (size_t i = 0; i < facts->field_count; i++) {
             const PtTreeField *field = &facts->fields[i];
-            size += source_size(field) + (has_bytes(&field->value) ? field->value.bytes.size : 0);
+            size += source_size(field) +
+                    (pt_type_has_bytes(field->value.type) ? field->value.bytes.size : 0);
         }
     }
     Dissected *copy = g_rc_box_alloc(sizeof *copy + count * sizeof(PtTreeField) + size);
@@ -46,7 +43,7 @@ Dissected *pt_dissected_copy(const Dissected *dissected)
         for (size_t i = 0; i < facts->field_count; i++, field++) {
             *field = originals[i];
             field->bytes = copy_bytes(&place, field->bytes.data, source_size(field));
-            if (has_bytes(&field->value))
+            if (pt_type_has_bytes(field->value.type))
                 field->value.bytes =
                     copy_bytes(&place, field->value.bytes.data, field->value.bytes.size);
         }
@@ -56,7 +53,7 @@ Dissected *pt_dissected_copy(const Dissected *dissected)
 
 static PtValue lasting_value(PtDescription *out, PtValue value)
 {
-    if (has_bytes(&value)) {
+    if (pt_type_has_bytes(value.type)) {
         uint8_t *place = pt_description_alloc(out, value.bytes.size + 1);
         value.bytes = copy_bytes(&place, value.bytes.data, value.bytes.size);
     }
@@ -79,24 +76,7 @@ static PtType type_named(const char *name)
 /* 0 for a type that makes no arrays. */
 static size_t width_of(PtType type)
 {
-    static const uint8_t widths[PT_NULL + 1] = {
-        [PT_BOOL] = 1, [PT_U8] = 1,  [PT_I8] = 1,  [PT_U16] = 2, [PT_I16] = 2, [PT_U32] = 4,
-        [PT_I32] = 4,  [PT_F32] = 4, [PT_U64] = 8, [PT_I64] = 8, [PT_F64] = 8,
-    };
-    return widths[type];
-}
-
-static PtValue value_of_bits(PtType type, uint64_t bits)
-{
-    uint64_t sign = UINT64_C(1) << (8 * width_of(type) - 1);
-    uint64_t kept = bits & (sign | (sign - 1));
-    if (type == PT_BOOL)
-        return pt_bool(bits != 0);
-    if (type == PT_F32)
-        return pt_real(type, pt_float_from_bits((uint32_t)bits));
-    if (type == PT_F64)
-        return pt_real(type, pt_double_from_bits(bits));
-    return pt_unsigned(type, type >= PT_I8 ? (kept ^ sign) - sign : kept);
+    return type == PT_BOOL ? 1 : pt_type_size(type);
 }
 
 static uint64_t bits_of(PtBytes bytes, bool little_endian)
@@ -125,7 +105,7 @@ static void add_point(Describer *describer, const PointRule *rule, Scope *scope,
     point->in_reply = scope->here.facts == &describer->dissected.facts[ANSWER];
     for (unsigned i = 0; rule->quality_names[i]; i++) {
         PtValue flag = pt_evaluate(rule->quality[i], scope).value;
-        if (flag.type <= PT_I64) {
+        if (pt_type_is_whole(flag.type)) {
             point->quality_names = rule->quality_names;
             point->quality |= (uint32_t)(flag.u != 0) << i;
         }
@@ -147,16 +127,17 @@ static void add_points_here(Describer *describer, const PointRule *rule, Scope *
         bool little_endian = pt_holds(rule->little_endian, scope);
         for (PtCursor in = pt_cursor(value.bytes); pt_left(&in) > 0;
              scope->element++, scope->offset += width)
-            add_point(describer, rule, scope,
-                      value_of_bits(type, bits_of(pt_take(&in, width), little_endian)));
+            add_point(
+                describer, rule, scope,
+                pt_value_of_bits(type, bits_of(pt_take(&in, width), little_endian), 8 * width));
         return;
     }
     if (value.type == PT_BYTES && type == PT_STRING)
         value.type = PT_STRING;
-    else if (value.type <= PT_I64 && (type == PT_F32 || type == PT_F64))
+    else if (pt_type_is_whole(value.type) && pt_type_is_real(type))
         value = pt_real(type, (double)value.i);
-    else if (value.type <= PT_I64 && width > 0)
-        value = value_of_bits(type, value.u);
+    else if (pt_type_is_whole(value.type) && width > 0)
+        value = pt_value_of_bits(type, value.u, type == PT_BOOL ? 64 : 8 * width);
     if (value.type != PT_NULL)
         add_point(describer, rule, scope, value);
 }

@@ -11,6 +11,12 @@ static const PtTreeField *find_among(const Facts *facts, size_t first, size_t en
     return NULL;
 }
 
+const PtTreeField *pt_field_after(const Facts *facts, const PtTreeField *field, uint32_t name)
+{
+    size_t first = field ? (size_t)(field - facts->fields) + 1 : 0;
+    return find_among(facts, first, facts->field_count, name);
+}
+
 /* The field itself, then its neighbours and what lies below them, then the fields above it. */
 static const PtTreeField *find_near(Place place, uint32_t name)
 {
@@ -34,11 +40,6 @@ static Term field_term(const Scope *scope, uint32_t name)
     return field ? (Term){field->value, field->label, field->bytes} : no_term();
 }
 
-static bool is_integer(const PtValue *value)
-{
-    return value->type <= PT_I64;
-}
-
 static bool is_true(const PtValue *value)
 {
     double number;
@@ -49,12 +50,11 @@ static bool is_true(const PtValue *value)
 static bool compare(const PtValue *a, const PtValue *b, int *order)
 {
     double x, y;
-    if (is_integer(a) && is_integer(b)) {
+    if (pt_type_is_whole(a->type) && pt_type_is_whole(b->type)) {
         *order = (a->i > b->i) - (a->i < b->i);
     } else if (pt_value_number(a, &x) && pt_value_number(b, &y)) {
         *order = x == y ? 0 : x < y ? -1 : 1;
-    } else if ((a->type == PT_STRING || a->type == PT_BYTES) &&
-               (b->type == PT_STRING || b->type == PT_BYTES)) {
+    } else if (pt_type_has_bytes(a->type) && pt_type_has_bytes(b->type)) {
         size_t shared = MIN(a->bytes.size, b->bytes.size);
         *order = shared ? memcmp(a->bytes.data, b->bytes.data, shared) : 0;
         if (*order == 0)
@@ -112,7 +112,7 @@ static Term integer_arithmetic(Operation operation, const PtValue *a, const PtVa
 static Term arithmetic(Operation operation, const PtValue *a, const PtValue *b)
 {
     double x, y;
-    if (is_integer(a) && is_integer(b))
+    if (pt_type_is_whole(a->type) && pt_type_is_whole(b->type))
         return integer_arithmetic(operation, a, b);
     if (!pt_value_number(a, &x) || !pt_value_number(b, &y) || operation < OP_ADD ||
         operation == OP_REMAINDER || (operation == OP_DIVIDE && y == 0))
@@ -216,9 +216,9 @@ bool pt_holds(const Expression *expression, Scope *scope)
 bool pt_evaluate_integer(const Expression *expression, Scope *scope, int64_t *number)
 {
     Term term = pt_evaluate(expression, scope);
-    if (is_integer(&term.value))
+    if (pt_type_is_whole(term.value.type))
         *number = term.value.i;
-    return is_integer(&term.value);
+    return pt_type_is_whole(term.value.type);
 }
 
 const char *pt_evaluate_text(const Expression *expression, Scope *scope)

@@ -3,6 +3,7 @@
 #define DISSECT_MAPPING_EXPRESSION_H
 
 #include "dissect/util/key_file.h"
+#include "dissect/util/values.h"
 
 #include <plctrace/bridge.h>
 
@@ -116,7 +117,10 @@ const Expression *pt_expression_parse(Vocabulary *words, const PtKey *key, GErro
 /* Text, with expressions in braces. */
 const Expression *pt_expression_parse_text(Vocabulary *words, const PtKey *key, GError **error);
 
-/* evaluate.c. Each takes NULL for an expression that has no value. */
+/* evaluate.c */
+/* The next field of this name after `field`, which is NULL at the start and at the end. */
+const PtTreeField *pt_field_after(const Facts *facts, const PtTreeField *field, uint32_t name);
+/* Each of these takes NULL for an expression that has no value. */
 Term pt_evaluate(const Expression *expression, Scope *scope);
 bool pt_holds(const Expression *expression, Scope *scope);
 bool pt_evaluate_integer(const Expression *expression, Scope *scope, int64_t *number);

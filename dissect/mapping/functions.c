@@ -144,11 +144,8 @@ static Term guess(const Expression *call, Scope *scope)
 /* Moves the scope on to the next occurrence of the call's field. It starts with none. */
 static bool visit_next(const Expression *call, Scope *scope)
 {
-    const Facts *facts = scope->here.facts;
-    size_t next = scope->here.field ? (size_t)(scope->here.field - facts->fields) + 1 : 0;
-    while (next < facts->field_count && facts->fields[next].name != operand(call, 0)->index)
-        next++;
-    scope->here.field = next < facts->field_count ? &facts->fields[next] : NULL;
+    scope->here.field =
+        pt_field_after(scope->here.facts, scope->here.field, operand(call, 0)->index);
     return scope->here.field != NULL;
 }
 

@@ -9,45 +9,39 @@ typedef struct Slot {
     bool is_text;
 } Slot;
 
-#define VALUE(type, member)                    \
-    {                                          \
-#member, offsetof(type, member), false \
-    }
-#define TEXT(type, member)                    \
-    {                                         \
-#member, offsetof(type, member), true \
-    }
+#define VALUE(type, member) #member, offsetof(type, member), false
+#define TEXT(type, member) #member, offsetof(type, member), true
 
 static const Slot framing_slots[] = {
-    VALUE(Framing, starts),         VALUE(Framing, length),         VALUE(Framing, ignore),
-    VALUE(Framing, sent_by_client), VALUE(Framing, sent_by_server), {0},
+    {VALUE(Framing, starts)},         {VALUE(Framing, length)},         {VALUE(Framing, ignore)},
+    {VALUE(Framing, sent_by_client)}, {VALUE(Framing, sent_by_server)}, {0},
 };
 
 static const Slot joining_slots[] = {
-    VALUE(Joining, when),
-    VALUE(Joining, first),
-    VALUE(Joining, last),
-    VALUE(Joining, sequence),
-    VALUE(Joining, header),
-    VALUE(Joining, key),
+    {VALUE(Joining, when)},
+    {VALUE(Joining, first)},
+    {VALUE(Joining, last)},
+    {VALUE(Joining, sequence)},
+    {VALUE(Joining, header)},
+    {VALUE(Joining, key)},
     {0},
 };
 
 static const Slot message_slots[] = {
-    VALUE(MessageRule, when),          TEXT(MessageRule, op),
-    TEXT(MessageRule, access),         TEXT(MessageRule, key),
-    VALUE(MessageRule, station),       TEXT(MessageRule, subject),
-    VALUE(MessageRule, related_frame), VALUE(MessageRule, error),
-    TEXT(MessageRule, error_name),     VALUE(MessageRule, malformed),
-    TEXT(MessageRule, from),           VALUE(MessageRule, client),
-    VALUE(MessageRule, server),        VALUE(MessageRule, cycle),
-    VALUE(MessageRule, greeting),      {0},
+    {VALUE(MessageRule, when)},          {TEXT(MessageRule, op)},
+    {TEXT(MessageRule, access)},         {TEXT(MessageRule, key)},
+    {VALUE(MessageRule, station)},       {TEXT(MessageRule, subject)},
+    {VALUE(MessageRule, related_frame)}, {VALUE(MessageRule, error)},
+    {TEXT(MessageRule, error_name)},     {VALUE(MessageRule, malformed)},
+    {TEXT(MessageRule, from)},           {VALUE(MessageRule, client)},
+    {VALUE(MessageRule, server)},        {VALUE(MessageRule, cycle)},
+    {VALUE(MessageRule, greeting)},      {0},
 };
 
 static const Slot point_slots[] = {
-    VALUE(PointRule, each),          VALUE(PointRule, beside), VALUE(PointRule, when),
-    TEXT(PointRule, address),        VALUE(PointRule, value),  TEXT(PointRule, type),
-    VALUE(PointRule, little_endian), VALUE(PointRule, time),   {0},
+    {VALUE(PointRule, each)},          {VALUE(PointRule, beside)}, {VALUE(PointRule, when)},
+    {TEXT(PointRule, address)},        {VALUE(PointRule, value)},  {TEXT(PointRule, type)},
+    {VALUE(PointRule, little_endian)}, {VALUE(PointRule, time)},   {0},
 };
 
 static bool read_slot(PtMapping *mapping, const PtKey *key, const Slot *slots, void *rule,

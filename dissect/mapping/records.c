@@ -61,15 +61,6 @@ static void dissect(Reading *reading)
     reading->facts.field_count = fields->len;
 }
 
-static bool wireshark_objects(const Facts *facts)
-{
-    for (size_t i = 0; i < facts->field_count; i++) {
-        if (facts->fields[i].name == FIELD_MALFORMED)
-            return true;
-    }
-    return false;
-}
-
 static void recall(Reading *reading)
 {
     GHashTable *table = reading->arrival->conversation->kept;
@@ -116,7 +107,7 @@ static const MessageRule *find_rule(Reading *reading)
 static void read_address(Reading *reading, const Expression *expression, PtAddress *address)
 {
     PtValue value = pt_evaluate(expression, &reading->scope).value;
-    if (value.type <= PT_I64)
+    if (pt_type_is_whole(value.type))
         *address = pt_can_address((uint32_t)value.u);
     else if (value.type == PT_BYTES && value.bytes.size == MAC_SIZE)
         *address = pt_address(PT_MAC, value.bytes.data, MAC_SIZE, 0);
@@ -195,7 +186,7 @@ static void judge(Reading *reading, PtRecord *record, bool is_broken)
 {
     const MessageRule *rule = reading->rule;
     Term error = pt_evaluate(rule->error, &reading->scope);
-    if (error.value.type <= PT_I64 && error.value.u != 0) {
+    if (pt_type_is_whole(error.value.type) && error.value.u != 0) {
         const char *name = pt_evaluate_text(rule->error_name, &reading->scope);
         pt_record_error(
             record, (uint32_t)error.value.u,
@@ -284,7 +275,7 @@ bool pt_mapping_record(const Arrival *arrival, bool is_broken)
     reading.scope = scope_of(arrival->mapping, &reading.facts);
     if (!is_broken)
         dissect(&reading);
-    is_broken |= wireshark_objects(&reading.facts);
+    is_broken |= pt_field_after(&reading.facts, NULL, FIELD_MALFORMED) != NULL;
     recall(&reading);
     reading.rule = find_rule(&reading);
     if (!reading.rule && !is_broken && !arrival->message.truncated)

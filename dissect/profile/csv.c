@@ -1,6 +1,6 @@
 #include "dissect/profile/csv.h"
 
-#include "dissect/util/text_file.h"
+#include "dissect/util/words.h"
 
 #include <string.h>
 

@@ -1,8 +1,6 @@
 /* Where a point lies in its source: its type, size, byte order and bits. */
 #include "dissect/profile/draft.h"
 
-enum { MOST_BYTES = 0xffff, LAST_BIT = 63, REGISTER_SIZE = 2 };
-
 /* Ours, those of IEC 61131, and those of C, without what is neither a letter nor a digit. */
 static const char *const type_names[PT_NULL] = {
     [PT_BOOL] = " bool boolean bit flag binary digital ",
@@ -43,10 +41,10 @@ static PtType parse_type(const char *text, int64_t *size)
     }
     PtType type = type_called(word->str);
     size_t letters = strcspn(word->str, "0123456789");
-    if (type != PT_NULL || !pt_parse_integer(word->str + letters, size) || *size > MOST_BYTES)
+    if (type != PT_NULL || !pt_parse_integer(word->str + letters, size) || *size > PT_LAST_BYTE)
         return type;
     type = type_called(g_string_truncate(word, letters)->str);
-    return type == PT_STRING || type == PT_BYTES ? type : PT_NULL;
+    return pt_type_has_bytes(type) ? type : PT_NULL;
 }
 
 bool pt_names_a_flag(const char *type)
@@ -93,15 +91,14 @@ static bool parse_order(const PtKey *key, unsigned *order, bool *is_pattern, GEr
         {PATTERN | PT_SWAP_BYTES, "byte-swapped"},
         {0},
     };
-    for (const PtName *each = orders; each->name; each++) {
-        if (pt_same_word(key->value, each->name)) {
-            *order = each->code & BOTH;
-            *is_pattern = each->code & PATTERN;
-            return true;
-        }
-    }
-    return PT_FAIL_IN(error, key, "%s must be abcd (big), dcba (little), cdab or badc, not '%s'",
-                      key->name, key->value);
+    uint32_t code;
+    if (!pt_code_named(orders, key->value, &code))
+        return PT_FAIL_IN(error, key,
+                          "%s must be abcd (big), dcba (little), cdab or badc, not '%s'", key->name,
+                          key->value);
+    *order = code & BOTH;
+    *is_pattern = code & PATTERN;
+    return true;
 }
 
 static bool read_order(const PtDrafts *drafts, const PtDraft *draft, PtMeaning *meaning,
@@ -128,9 +125,9 @@ static bool read_bits(const PtKey *key, PtMeaning *meaning, GError **error)
     int64_t first;
     int64_t last;
     if (key->value) {
-        if (!pt_parse_range(key->value, LAST_BIT, &first, &last))
+        if (!pt_parse_range(key->value, PT_LAST_BIT, &first, &last))
             return PT_FAIL_IN(error, key, "bit must be one of 0 to %d, or a range, not '%s'",
-                              LAST_BIT, key->value);
+                              PT_LAST_BIT, key->value);
         meaning->first_bit = (uint8_t)first;
         meaning->bit_count = (uint8_t)(last - first + 1);
     }
@@ -138,7 +135,7 @@ static bool read_bits(const PtKey *key, PtMeaning *meaning, GError **error)
         meaning->type = PT_BOOL;
     if (meaning->bit_count == 0 || meaning->type == PT_NULL || meaning->type == PT_BOOL)
         return true;
-    return (meaning->type <= PT_I64 &&
+    return (pt_type_is_whole(meaning->type) &&
             meaning->first_bit + meaning->bit_count <= 8 * pt_type_size(meaning->type)) ||
            PT_FAIL_IN(error, key, "a %s has no bit %d", pt_type_name(meaning->type),
                       meaning->first_bit + meaning->bit_count - 1);
@@ -148,18 +145,18 @@ static bool read_bits(const PtKey *key, PtMeaning *meaning, GError **error)
 static bool read_length(const PtKey *key, bool is_register, PtMeaning *meaning, GError **error)
 {
     int64_t length = 0;
-    if (!pt_key_integer(key->value ? key : NULL, 1, MOST_BYTES, &length, error))
+    if (!pt_key_integer(key->value ? key : NULL, 1, PT_LAST_BYTE, &length, error))
         return false;
-    if (meaning->type == PT_STRING || meaning->type == PT_BYTES) {
+    if (pt_type_has_bytes(meaning->type)) {
         if (meaning->size == 0)
-            meaning->size = (uint32_t)length * (is_register ? REGISTER_SIZE : 1);
+            meaning->size = (uint32_t)length * (is_register ? PT_REGISTER_SIZE : 1);
         return meaning->size > 0 || !is_register ||
                PT_FAIL_IN(error, key, "a %s in registers needs its length",
                           pt_type_name(meaning->type));
     }
     int64_t size = (int64_t)pt_type_size(meaning->type);
     if (length <= 1 || meaning->bit_count || length == size || length == 8 * size ||
-        REGISTER_SIZE * length == size)
+        PT_REGISTER_SIZE * length == size)
         return true;
     if (meaning->type == PT_NULL)
         return PT_FAIL_IN(error, key, "a point of length %s needs a type", key->value);
@@ -193,7 +190,8 @@ bool pt_draft_layout(const PtDrafts *drafts, const PtDraft *draft, bool is_regis
                           "string and bytes",
                           type.value);
     meaning->size = (uint32_t)size;
-    if (!pt_key_integer(PT_DRAFT_KEY(drafts, draft, PT_TRAIT_BYTE), 0, MOST_BYTES, &byte, error) ||
+    if (!pt_key_integer(PT_DRAFT_KEY(drafts, draft, PT_TRAIT_BYTE), 0, PT_LAST_BYTE, &byte,
+                        error) ||
         !read_order(drafts, draft, meaning, error) || !read_bits(&bit, meaning, error) ||
         !read_length(&length, is_register, meaning, error))
         return false;

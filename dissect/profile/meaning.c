@@ -3,55 +3,15 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { REGISTER_SIZE = 2 };
-
-size_t pt_type_size(PtType type)
-{
-    static const uint8_t sizes[PT_NULL + 1] = {
-        [PT_U8] = 1,  [PT_U16] = 2, [PT_U32] = 4, [PT_U64] = 8, [PT_I8] = 1,
-        [PT_I16] = 2, [PT_I32] = 4, [PT_I64] = 8, [PT_F32] = 4, [PT_F64] = 8};
-    return sizes[type];
-}
-
 static bool is_integer(PtType type)
 {
-    return type >= PT_U8 && type <= PT_I64;
-}
-
-static bool is_signed(PtType type)
-{
-    return type >= PT_I8 && type <= PT_I64;
-}
-
-static bool is_text(PtType type)
-{
-    return type == PT_STRING || type == PT_BYTES;
+    return pt_type_is_whole(type) && type != PT_BOOL;
 }
 
 size_t pt_value_bits(const PtValue *value)
 {
-    return MAX(8 * (is_text(value->type) ? value->bytes.size : pt_type_size(value->type)), 1);
-}
-
-static uint64_t low_bits(uint64_t bits, size_t count)
-{
-    return count < 64 ? bits & ((UINT64_C(1) << count) - 1) : bits;
-}
-
-static PtValue number_of(PtType type, uint64_t bits, size_t count)
-{
-    bits = low_bits(bits, count);
-    if (type == PT_BOOL)
-        return pt_bool(bits != 0);
-    if (type == PT_F32) {
-        union {
-            uint32_t bits;
-            float real;
-        } single = {(uint32_t)bits};
-        return pt_real(type, single.real);
-    }
-    uint64_t sign = is_signed(type) && count > 0 ? UINT64_C(1) << (count - 1) : 0;
-    return (PtValue){.type = type, .u = (bits ^ sign) - sign};
+    return MAX(8 * (pt_type_has_bytes(value->type) ? value->bytes.size : pt_type_size(value->type)),
+               1);
 }
 
 /* Takes the meaning's bits out of a number that is `width` bits wide. */
@@ -61,7 +21,7 @@ static size_t take_bits(const PtMeaning *meaning, PtType type, uint64_t bits, si
     size_t count = meaning->bit_count ? meaning->bit_count : width;
     if (meaning->first_bit + count > width)
         return 0;
-    *value = number_of(type, bits >> meaning->first_bit, count);
+    *value = pt_value_of_bits(type, bits >> meaning->first_bit, count);
     return count;
 }
 
@@ -97,15 +57,15 @@ static bool is_unbroken(const PtPoint *first, size_t count)
 static PtBytes register_bytes(const PtSource *source, size_t size, bool swapped,
                               PtDescription *description)
 {
-    size_t count = (size + 1) / REGISTER_SIZE;
+    size_t count = (size + 1) / PT_REGISTER_SIZE;
     if (count > source->count || (count > 1 && !is_unbroken(source->points, count - 1)))
         return (PtBytes){0};
-    uint8_t *bytes = pt_description_alloc(description, count * REGISTER_SIZE);
+    uint8_t *bytes = pt_description_alloc(description, count * PT_REGISTER_SIZE);
     for (size_t i = 0; i < count; i++) {
-        bytes[REGISTER_SIZE * i + swapped] = (uint8_t)(source->points[i].value.u >> 8);
-        bytes[REGISTER_SIZE * i + !swapped] = (uint8_t)source->points[i].value.u;
+        bytes[PT_REGISTER_SIZE * i + swapped] = (uint8_t)(source->points[i].value.u >> 8);
+        bytes[PT_REGISTER_SIZE * i + !swapped] = (uint8_t)source->points[i].value.u;
     }
-    return (PtBytes){bytes, count * REGISTER_SIZE};
+    return (PtBytes){bytes, count * PT_REGISTER_SIZE};
 }
 
 /* The number in which a flag, or a field without a type, is looked for. */
@@ -125,7 +85,7 @@ static size_t cut_from_bytes(const PtMeaning *meaning, const PtSource *source,
     unsigned order = meaning->order;
     if (order == PT_PROTOCOL_ORDER)
         order = source->is_big_endian ? 0 : PT_SWAP_BYTES | PT_SWAP_WORDS;
-    size_t size = is_text(type) ? meaning->size : pt_type_size(holder);
+    size_t size = pt_type_has_bytes(type) ? meaning->size : pt_type_size(holder);
 
     PtBytes bytes = source->points->value.bytes;
     if (source->is_register)
@@ -135,14 +95,14 @@ static size_t cut_from_bytes(const PtMeaning *meaning, const PtSource *source,
         return 0;
     bytes = (PtBytes){bytes.data + meaning->byte, size ? size : bytes.size - meaning->byte};
     if (type != PT_BYTES)
-        out->raw = source->is_register && bytes.size <= REGISTER_SIZE && !meaning->byte
+        out->raw = source->is_register && bytes.size <= PT_REGISTER_SIZE && !meaning->byte
                        ? source->points->value
                        : pt_opaque(bytes);
-    if (!is_text(type))
+    if (!pt_type_has_bytes(type))
         return take_bits(meaning, type == PT_NULL ? holder : type, in_order(bytes, order), 8 * size,
                          &out->value);
     out->value = type == PT_STRING ? string_of(bytes) : pt_opaque(bytes);
-    return 8 * (bytes.size + (source->is_register ? bytes.size % REGISTER_SIZE : 0));
+    return 8 * (bytes.size + (source->is_register ? bytes.size % PT_REGISTER_SIZE : 0));
 }
 
 /* A number that the protocol has typed keeps its type, but for its sign or a choice of bits. */

@@ -2,7 +2,9 @@
 #ifndef DISSECT_PROFILE_MEANING_H
 #define DISSECT_PROFILE_MEANING_H
 
-#include <plctrace/description.h>
+#include "dissect/util/values.h"
+
+enum { PT_REGISTER_SIZE = 2, PT_LAST_BYTE = 0xffff, PT_LAST_BIT = 63 };
 
 /* How the wire differs from big-endian. Little-endian is both swaps. */
 enum { PT_SWAP_BYTES = 1, PT_SWAP_WORDS = 2, PT_PROTOCOL_ORDER = 4 };
@@ -52,9 +54,6 @@ typedef struct PtSource {
     bool is_big_endian;
 } PtSource;
 
-/* The bytes that a number of this type takes, or 0. */
-size_t pt_type_size(PtType type);
-
 /*
  * Fills `out` from the source, and returns the number of bits that this explains. Returns 0 if
  * the source lacks some of them.
@@ -65,5 +64,8 @@ size_t pt_meaning_apply(const PtMeaning *meaning, const PtSource *source,
 size_t pt_value_bits(const PtValue *value);
 
 void pt_meaning_free(PtMeaning *meaning);
+
+/* conditions.c: `all` holds every meaning of a profile. */
+bool pt_tie_conditions(const GPtrArray *all, bool *has_any, GError **error);
 
 #endif

@@ -3,54 +3,6 @@
 
 #include <math.h>
 
-enum { LONGEST_NUMBER = 64 };
-
-/* As 1,000 and 1.000, which are one or a thousand, depending on the country. */
-static char doubtful_sign(const char *text)
-{
-    text += *text == '-' || *text == '+';
-    size_t lead = strspn(text, "0123456789");
-    bool doubtful = lead >= 1 && lead <= 3 && *text != '0' &&
-                    (text[lead] == '.' || text[lead] == ',') &&
-                    strspn(text + lead + 1, "0123456789") == 3 && !text[lead + 4];
-    return (char)(doubtful ? text[lead] : 0);
-}
-
-/* Removes separators of thousands, where they can be nothing else: 1 000, 1,000,000, 1.000,5. */
-static void ungroup(char *text)
-{
-    char *first = strpbrk(text, ".,");
-    const char *group = first && strpbrk(first + 1, ".,") ? (*first == '.' ? "." : ",") : " ";
-    const char *const signs[] = {group, " ", "'", "\u00a0", "\u202f"};
-    for (size_t i = 0; i < G_N_ELEMENTS(signs); i++) {
-        size_t size = strlen(signs[i]);
-        for (char *at; (at = strstr(text, signs[i])) && at > text && g_ascii_isdigit(at[-1]) &&
-                       strspn(at + size, "0123456789") == 3;)
-            memmove(at, at + size, strlen(at + size) + 1);
-    }
-}
-
-static bool read_number(const PtDrafts *drafts, const PtKey *key, char *text, double *number,
-                        GError **error)
-{
-    static const char minus[] = "\u2212";
-    text = pt_trim(text);
-    if (g_str_has_prefix(text, minus)) {
-        text += strlen(minus) - 1;
-        *text = '-';
-    }
-    char sign = doubtful_sign(text);
-    if (sign && sign != drafts->decimal_sign)
-        return PT_FAIL_IN(error, key,
-                          "the %s %s is ambiguous: write thousands without a separator, and "
-                          "decimals with '%c' or a fourth digit",
-                          key->name, text, drafts->decimal_sign);
-    if (strlen(text) < LONGEST_NUMBER)
-        ungroup(text);
-    return pt_parse_number(text, number) ||
-           PT_FAIL_IN(error, key, "%s must be a number, not '%s'", key->name, key->value);
-}
-
 /* Reads a number, or a fraction such as 100/27648. */
 static bool read_fraction(const PtDrafts *drafts, const PtKey *key, double fraction[2],
                           GError **error)
@@ -58,8 +10,9 @@ static bool read_fraction(const PtDrafts *drafts, const PtKey *key, double fract
     if (!key)
         return true;
     g_auto(GStrv) parts = g_strsplit(key->value, "/", 2);
-    return read_number(drafts, key, parts[0], &fraction[0], error) &&
-           (!parts[1] || read_number(drafts, key, parts[1], &fraction[1], error)) &&
+    return pt_key_number_in(key, parts[0], drafts->decimal_sign, &fraction[0], error) &&
+           (!parts[1] ||
+            pt_key_number_in(key, parts[1], drafts->decimal_sign, &fraction[1], error)) &&
            (fraction[1] != 0 || PT_FAIL_IN(error, key, "%s divides by zero", key->name));
 }
 
@@ -99,7 +52,7 @@ static bool read_scale(const PtDrafts *drafts, const PtDraft *draft, PtMeaning *
     meaning->divisor = scale[1] * divisor[0] * offset[1];
     meaning->is_scaled =
         meaning->factor != meaning->divisor || meaning->addend != 0 || meaning->modulus != 0;
-    return !meaning->is_scaled || (meaning->type != PT_STRING && meaning->type != PT_BYTES) ||
+    return !meaning->is_scaled || !pt_type_has_bytes(meaning->type) ||
            PT_FAIL_IN(error, &key, "a %s has no scale or offset", pt_type_name(meaning->type));
 }
 

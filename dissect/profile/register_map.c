@@ -142,11 +142,9 @@ bool pt_drafts_of_register_map(PtDrafts *drafts, const char *text, GError **erro
     g_autofree char *unknown = columns.unknown;
     if (columns.of[PT_TRAIT_ADDRESS] < 0)
         return pt_fail_at(error, drafts->file, rows.line, "no column holds addresses");
-    if (unknown) {
-        g_autofree char *message = g_strdup_printf("%s:%u: these columns are not used: %s",
-                                                   drafts->file, rows.line, unknown);
-        pt_text_file_warn(message);
-    }
+    if (unknown)
+        pt_text_file_warn("%s:%u: these columns are not used: %s", drafts->file, rows.line,
+                          unknown);
     drafts->decimal_sign = rows.separator == ';' ? ',' : '.';
     for (size_t width = rows.count; pt_csv_next(&rows);) {
         if (!add_row(drafts, &rows, &columns, width, error))

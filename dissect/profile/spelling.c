@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-enum { LAST_REGISTER = 0xffff, LAST_IOA = 0xffffff, LAST_BYTE = 0xffff, LAST_BIT = 63 };
+enum { LAST_REGISTER = 0xffff, LAST_IOA = 0xffffff };
 
 typedef struct Table {
     const char *name;
@@ -76,13 +76,11 @@ bool pt_parse_numbering(const char *text, PtNumbering *numbering)
                                    {PT_ONE_BASED, "1-based"},  {PT_ONE_BASED, "one-based"},
                                    {PT_ONE_BASED, "1"},        {PT_MODICON, "modicon"},
                                    {PT_MODICON, "40001"},      {0}};
-    for (const PtName *name = names; name->name; name++) {
-        if (pt_same_word(text, name->name)) {
-            *numbering = (PtNumbering)name->code;
-            return true;
-        }
-    }
-    return false;
+    uint32_t code;
+    if (!pt_code_named(names, text, &code))
+        return false;
+    *numbering = (PtNumbering)code;
+    return true;
 }
 
 static bool is_made_of(const char *text, const char *characters)
@@ -286,14 +284,14 @@ static bool read_endings(const PtKey *key, const Spelled *spelled, PtMeaning *me
 {
     int64_t first = 0;
     int64_t last;
-    if (spelled->byte && !pt_parse_range(spelled->byte, LAST_BYTE, &first, &last))
-        return PT_FAIL_IN(error, key, "the byte in %s is beyond %d", key->value, LAST_BYTE);
+    if (spelled->byte && !pt_parse_range(spelled->byte, PT_LAST_BYTE, &first, &last))
+        return PT_FAIL_IN(error, key, "the byte in %s is beyond %d", key->value, PT_LAST_BYTE);
     meaning->byte = (uint32_t)first;
     if (!spelled->bits)
         return true;
-    if (!pt_parse_range(spelled->bits, LAST_BIT, &first, &last))
+    if (!pt_parse_range(spelled->bits, PT_LAST_BIT, &first, &last))
         return PT_FAIL_IN(error, key, "the bits in %s are not within 0 to %d", key->value,
-                          LAST_BIT);
+                          PT_LAST_BIT);
     meaning->first_bit = (uint8_t)first;
     meaning->bit_count = (uint8_t)(last - first + 1);
     return true;

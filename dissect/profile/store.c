@@ -1,6 +1,6 @@
 #include "dissect/profile/store.h"
 
-#include "dissect/util/key_file.h"
+#include "dissect/util/text_file.h"
 
 typedef struct Place {
     const PtScope *scope;
@@ -15,8 +15,7 @@ struct PtProfile {
     GHashTable *scopes, *places;
     size_t placed;
     unsigned file;
-    uint32_t variable_count;
-    bool has_wildcards;
+    bool has_wildcards, has_conditions;
 };
 
 /*
@@ -173,97 +172,14 @@ bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *addr
     return true;
 }
 
-/* A state's name stands for its number, whichever point of that name has it. */
-static bool resolve_choices(PtCondition *when, GHashTable *states, GError **error)
-{
-    when->choice_count = g_strv_length(when->words);
-    when->choices = g_new(double, when->choice_count);
-    for (size_t i = 0; i < when->choice_count; i++) {
-        g_autofree char *word = g_ascii_strdown(when->words[i], -1);
-        const PtState *state = g_hash_table_lookup(states, word);
-        bool flag;
-        if (pt_parse_number(word, &when->choices[i]))
-            continue;
-        if (!state && !pt_parse_boolean(word, &flag))
-            return PT_FAIL_IN(error, when, "'%s' is neither a number nor a state of %s",
-                              when->words[i], when->subject);
-        when->choices[i] = state ? (double)state->value : flag;
-    }
-    return true;
-}
-
-/* The points of one name, at which conditions look. */
-typedef struct Variable {
-    uint32_t number;
-    bool exists;
-    GHashTable *states;
-} Variable;
-
-static void free_variable(void *data)
-{
-    Variable *variable = data;
-    g_hash_table_unref(variable->states);
-    g_free(variable);
-}
-
-static Variable *variable_named(GHashTable *variables, const char *name)
-{
-    g_autofree char *folded = g_ascii_strdown(name, -1);
-    return g_hash_table_lookup(variables, folded);
-}
-
-static void declare(PtProfile *profile, GHashTable *variables, const char *name)
-{
-    if (variable_named(variables, name))
-        return;
-    Variable *variable = g_new0(Variable, 1);
-    variable->number = ++profile->variable_count;
-    variable->states = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    g_hash_table_insert(variables, g_ascii_strdown(name, -1), variable);
-}
-
-static void feed(PtMeaning *meaning, Variable *variable)
-{
-    meaning->variable = variable->number;
-    variable->exists = true;
-    for (PtState *state = meaning->states; state && state < meaning->states + meaning->state_count;
-         state++)
-        g_hash_table_insert(variable->states, g_ascii_strdown(state->name, -1), state);
-}
-
 bool pt_profile_finish(PtProfile *profile, GError **error)
 {
-    g_autoptr(GHashTable) variables =
-        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, free_variable);
-    PtMeaning **meanings = (PtMeaning **)profile->meanings->pdata;
-    size_t count = profile->meanings->len;
-    for (size_t i = 0; i < count; i++) {
-        if (meanings[i]->when)
-            declare(profile, variables, meanings[i]->when->subject);
-    }
-    for (size_t i = 0; i < count && profile->variable_count > 0; i++) {
-        Variable *variable =
-            meanings[i]->name ? variable_named(variables, meanings[i]->name) : NULL;
-        if (variable)
-            feed(meanings[i], variable);
-    }
-    for (size_t i = 0; i < count; i++) {
-        PtCondition *when = meanings[i]->when;
-        if (!when)
-            continue;
-        const Variable *variable = variable_named(variables, when->subject);
-        if (!variable->exists)
-            return PT_FAIL_IN(error, when, "no point is named '%s'", when->subject);
-        when->variable = variable->number;
-        if (!resolve_choices(when, variable->states, error))
-            return false;
-    }
-    return true;
+    return pt_tie_conditions(profile->meanings, &profile->has_conditions, error);
 }
 
 bool pt_profile_has_conditions(const PtProfile *profile)
 {
-    return profile->variable_count > 0;
+    return profile->has_conditions;
 }
 
 static void add_scopes(const PtProfile *profile, PtAddress device, int32_t station,

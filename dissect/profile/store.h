@@ -32,7 +32,7 @@ PtMeaning *pt_profile_new_meaning(PtProfile *profile);
 void pt_profile_next_file(PtProfile *profile);
 bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *address,
                       PtMeaning *meaning, const char *file, GError **error);
-/* Ties conditions to the points that they name. */
+/* After the last file. */
 bool pt_profile_finish(PtProfile *profile, GError **error);
 
 bool pt_profile_has_conditions(const PtProfile *profile);

@@ -202,10 +202,57 @@ bool pt_key_integer(const PtKey *key, int64_t min, int64_t max, int64_t *value, 
                       key->name, min, max, key->value);
 }
 
+bool pt_key_check_decimals(const PtKey *key, const char *text, char decimal_sign, GError **error)
+{
+    const char *digits = text + (*text == '-' || *text == '+');
+    size_t lead = strspn(digits, "0123456789");
+    char other_sign = decimal_sign == '.' ? ',' : '.';
+    if (lead < 1 || lead > 3 || *digits == '0' || digits[lead] != other_sign)
+        return true;
+    const char *rest = digits + lead + 1;
+    return strspn(rest, "0123456789") != 3 || strspn(rest, "0123456789.,eE") != 3 ||
+           PT_FAIL_IN(error, key,
+                      "the %s %s is ambiguous: write thousands without a separator, and "
+                      "decimals with '%c' or a fourth digit",
+                      key->name, text, decimal_sign);
+}
+
+/* Removes separators of thousands, where they can be nothing else: 1 000, 1,000,000, 1.000,5. */
+static void ungroup(char *text)
+{
+    char *first = strpbrk(text, ".,");
+    const char *group = first && strpbrk(first + 1, ".,") ? (*first == '.' ? "." : ",") : " ";
+    const char *const signs[] = {group, " ", "'", "\u00a0", "\u202f"};
+    for (size_t i = 0; i < G_N_ELEMENTS(signs); i++) {
+        size_t size = strlen(signs[i]);
+        for (char *at; (at = strstr(text, signs[i])) && at > text && g_ascii_isdigit(at[-1]) &&
+                       strspn(at + size, "0123456789") == 3;)
+            memmove(at, at + size, strlen(at + size) + 1);
+    }
+}
+
+bool pt_key_number_in(const PtKey *key, const char *text, char decimal_sign, double *value,
+                      GError **error)
+{
+    enum { LONGEST_GROUPED = 64 };
+    static const char minus[] = "\u2212";
+    g_autofree char *copy = g_strdup(text);
+    char *number = pt_trim(copy);
+    if (g_str_has_prefix(number, minus)) {
+        number += strlen(minus) - 1;
+        *number = '-';
+    }
+    if (!pt_key_check_decimals(key, number, decimal_sign, error))
+        return false;
+    if (strlen(number) < LONGEST_GROUPED)
+        ungroup(number);
+    return pt_parse_number(number, value) ||
+           PT_FAIL_IN(error, key, "%s must be a number, not '%s'", key->name, key->value);
+}
+
 bool pt_key_number(const PtKey *key, double *value, GError **error)
 {
-    return !key || pt_parse_number(key->value, value) ||
-           PT_FAIL_IN(error, key, "%s must be a number, not '%s'", key->name, key->value);
+    return !key || pt_key_number_in(key, key->value, '.', value, error);
 }
 
 bool pt_key_boolean(const PtKey *key, bool *value, GError **error)
@@ -218,6 +265,8 @@ bool pt_key_duration(const PtKey *key, int64_t *ns, GError **error)
 {
     if (!key)
         return true;
+    if (!pt_key_check_decimals(key, key->value, '.', error))
+        return false;
     g_autofree char *with_point = g_strdelimit(g_ascii_strdown(key->value, -1), ",", '.');
     g_autoptr(GError) cause = NULL;
     return pt_parse_duration(with_point, ns, &cause) ||

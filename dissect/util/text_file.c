@@ -1,7 +1,6 @@
 #include "dissect/util/text_file.h"
 
 #include <errno.h>
-#include <math.h>
 #include <plctrace/protocol.h>
 #include <stdio.h>
 
@@ -13,8 +12,12 @@ void pt_text_file_on_warning(void (*warn)(const char *message))
     warning_handler = warn;
 }
 
-void pt_text_file_warn(const char *message)
+void pt_text_file_warn(const char *format, ...)
 {
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *message = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
     if (warning_handler)
         warning_handler(message);
 }
@@ -77,11 +80,9 @@ static void warn_of_guess(const char *name, PtBytes bytes)
     static const char shared[] = "\x84\x85\x91\x92\x93\x94\x96\x97\xa0\xa7\xa9\xb0\xb1\xb5\xb7";
     for (size_t i = 0; i < bytes.size; i++) {
         if (bytes.data[i] >= 0x80 && !strchr(shared, bytes.data[i])) {
-            g_autofree char *message =
-                g_strdup_printf("%s:%u: this is not UTF-8 and was read as Windows-1252; if letters "
-                                "come out wrong, name the code page, as in --code-page 1250",
-                                name, line_at(bytes, i));
-            pt_text_file_warn(message);
+            pt_text_file_warn("%s:%u: this is not UTF-8 and was read as Windows-1252; if letters "
+                              "come out wrong, name the code page, as in --code-page 1250",
+                              name, line_at(bytes, i));
             return;
         }
     }
@@ -123,10 +124,9 @@ static bool is_mostly_utf8(const char *text, size_t size)
 
 static char *without_strays(const char *name, unsigned line, PtBytes bytes, gsize *size)
 {
-    g_autofree char *message = g_strdup_printf(
+    pt_text_file_warn(
         "%s:%u: a byte here is not UTF-8, unlike the rest of the file, and was replaced", name,
         line);
-    pt_text_file_warn(message);
     char *text = g_utf8_make_valid((const char *)bytes.data, (gssize)bytes.size);
     *size = strlen(text);
     return text;
@@ -218,86 +218,4 @@ char *pt_text_file_read(const char *path, GError **error)
         return NULL;
     }
     return pt_text_file_decode(path, (PtBytes){(const uint8_t *)raw->str, raw->len}, error);
-}
-
-static bool is_blank(const char *character)
-{
-    gunichar code = g_utf8_get_char(character);
-    return g_unichar_isspace(code) || code == 0x200b; /* zero-width space */
-}
-
-char *pt_trim(char *text)
-{
-    while (*text && is_blank(text))
-        text = g_utf8_next_char(text);
-    char *end = text + strlen(text);
-    while (end > text && is_blank(g_utf8_prev_char(end)))
-        end = g_utf8_prev_char(end);
-    *end = '\0';
-    return text;
-}
-
-static int folded(char letter)
-{
-    return letter == '_' || letter == ' ' ? '-' : g_ascii_tolower(letter);
-}
-
-bool pt_same_word(const char *a, const char *b)
-{
-    while (*a && folded(*a) == folded(*b))
-        a++, b++;
-    return !*a && !*b;
-}
-
-bool pt_parse_integer(const char *text, int64_t *value)
-{
-    bool negative = *text == '-';
-    text += negative || *text == '+';
-    size_t size = strlen(text);
-    unsigned base = 16;
-    if (g_ascii_strncasecmp(text, "0x", 2) == 0)
-        text += 2, size -= 2;
-    else if (g_str_has_prefix(text, "16#"))
-        text += 3, size -= 3;
-    else if (size > 1 && g_ascii_tolower(text[size - 1]) == 'h')
-        size--;
-    else
-        base = 10;
-
-    int64_t number = 0;
-    for (size_t i = 0; i < size; i++) {
-        int digit = g_ascii_xdigit_value(text[i]);
-        if (digit < 0 || (unsigned)digit >= base || number > (INT64_MAX - digit) / base)
-            return false;
-        number = number * base + digit;
-    }
-    *value = negative ? -number : number;
-    return size > 0;
-}
-
-bool pt_parse_number(const char *text, double *value)
-{
-    int64_t whole;
-    if (pt_parse_integer(text, &whole)) {
-        *value = (double)whole;
-        return true;
-    }
-    if (text[strspn(text, "0123456789+-.,eE")])
-        return false;
-    g_autofree char *with_point = g_strdelimit(g_strdup(text), ",", '.');
-    char *end;
-    *value = g_ascii_strtod(with_point, &end);
-    return end != with_point && !*end && isfinite(*value);
-}
-
-bool pt_parse_boolean(const char *text, bool *value)
-{
-    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};
-    for (size_t i = 0; i < G_N_ELEMENTS(words); i++) {
-        if (pt_same_word(text, words[i])) {
-            *value = i % 2;
-            return true;
-        }
-    }
-    return false;
 }

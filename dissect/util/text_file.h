@@ -9,9 +9,9 @@
  * UTF-16 or UTF-32, with or without a byte-order mark, or in a Windows code page. A file beyond
  * PT_LIMIT_FILE_BYTES is refused. A pipe will do for a file.
  */
-PT_API char *pt_text_file_read(const char *path, GError **error);
+char *pt_text_file_read(const char *path, GError **error);
 /* The same from memory. `name` is for messages. */
-PT_API char *pt_text_file_decode(const char *name, PtBytes bytes, GError **error);
+char *pt_text_file_decode(const char *name, PtBytes bytes, GError **error);
 
 /*
  * Sets how text that is not Unicode is read: `1250`, `cp1251`, `shift_jis`. Until then it is read
@@ -21,24 +21,10 @@ bool pt_text_file_set_code_page(const char *code_page, GError **error);
 
 /* Says where warnings about users' files go. Until then they are dropped. */
 void pt_text_file_on_warning(void (*warn)(const char *message));
-PT_API void pt_text_file_warn(const char *message);
+void pt_text_file_warn(const char *format, ...) G_GNUC_PRINTF(1, 2);
 
 /* Like pt_fail(), with `FILE:LINE: ` in front. */
-PT_API bool pt_fail_at(GError **error, const char *file, unsigned line, const char *format, ...)
+bool pt_fail_at(GError **error, const char *file, unsigned line, const char *format, ...)
     G_GNUC_PRINTF(4, 5);
-
-/* Removes white space, also the no-break kind, from both ends. Works in place. */
-PT_API char *pt_trim(char *text);
-/* Equal but for letter case and for which of `-`, `_` and a space joins the words. */
-PT_API bool pt_same_word(const char *a, const char *b);
-
-/* Each of these reads all of `text`, or returns false. */
-
-/* Decimal, also with leading zeros, or hex as `0x1F`, `16#1F` or `1Fh`. */
-PT_API bool pt_parse_integer(const char *text, int64_t *value);
-/* An integer as above, or a finite number with a decimal point or comma, such as `1,5e-3`. */
-PT_API bool pt_parse_number(const char *text, double *value);
-/* yes, no, true, false, on, off, 1 or 0. */
-PT_API bool pt_parse_boolean(const char *text, bool *value);
 
 #endif

@@ -74,11 +74,6 @@ static void offer_all(Reader *reader, const PtDescription *description)
     offer_fields(reader, description);
 }
 
-static bool holds_bytes(const PtValue *value)
-{
-    return value->type == PT_STRING || value->type == PT_BYTES;
-}
-
 static void hash_point(Reader *reader, const PtPoint *point, const PtUserRule *tolerance)
 {
     uint64_t place = pt_hash_bytes(point->quality, point->address, strlen(point->address));
@@ -158,7 +153,7 @@ static void keep_point(Reader *reader, const PtPoint *point, const PtUserRule *t
     Cell cell = {label_of(reader, point, tolerance), lasting(reader->diff, point->state),
                  point->value, point->quality_names ? point->quality : 0};
     PtBytes *bytes = &cell.value.bytes;
-    if (holds_bytes(&cell.value) && bytes->size > 0)
+    if (pt_type_has_bytes(cell.value.type) && bytes->size > 0)
         bytes->data = (const uint8_t *)g_string_chunk_insert_len(
             reader->diff->texts, (const char *)bytes->data, (gssize)bytes->size);
     g_array_append_val(reader->cells, cell);

@@ -116,7 +116,7 @@ PtJudge *pt_judge_new(const PtRules *rules, const PtProfile *profile, PtFindings
     return judge;
 }
 
-static bool is_in_scope(const PtScope *scope, const PtRecord *record, const PtDevice *alias)
+static bool is_in_scope(const PtRuleScope *scope, const PtRecord *record, const PtDevice *alias)
 {
     if (pt_scope_has(scope, record))
         return true;

@@ -93,7 +93,7 @@ static bool devices_have(const GArray *devices, const PtRecord *record)
     return !devices;
 }
 
-bool pt_scope_has(const PtScope *scope, const PtRecord *record)
+bool pt_scope_has(const PtRuleScope *scope, const PtRecord *record)
 {
     return (scope->station == PT_NO_STATION || scope->station == record->station) &&
            (!scope->has_from || scope->from == record->from) &&
@@ -118,11 +118,12 @@ static bool is_word(const PtPoint *point, const char *word)
             value->bytes.size > 0 && memcmp(value->bytes.data, word, value->bytes.size) == 0);
 }
 
-bool pt_condition_holds(const PtCondition *condition, const PtPoint *point)
+bool pt_condition_holds(const PtRuleCondition *condition, const PtPoint *point)
 {
     double operand = condition->number;
     double number;
-    if (isnan(operand) || !pt_value_as_written(&point->value, operand, &number)) {
+    if (isnan(operand) || (condition->may_be_state && point->state) ||
+        !pt_value_as_written(&point->value, operand, &number)) {
         bool equal = is_word(point, condition->word);
         return condition->relation == (equal ? PT_EQUAL : PT_UNEQUAL);
     }
@@ -140,14 +141,4 @@ bool pt_condition_holds(const PtCondition *condition, const PtPoint *point)
     default:
         return number != operand;
     }
-}
-
-uint64_t pt_value_hash(const PtValue *value)
-{
-    if (value->type == PT_STRING || value->type == PT_BYTES)
-        return pt_hash_bytes(value->bytes.size, value->bytes.data, value->bytes.size);
-    bool is_real = value->type == PT_F32 || value->type == PT_F64;
-    if (is_real && (isnan(value->f) || value->f == 0))
-        return value->f != 0;
-    return value->type == PT_NULL ? 0 : value->u;
 }

@@ -3,6 +3,7 @@
 #define STATS_RULES_MODEL_H
 
 #include "dissect/util/key_file.h"
+#include "dissect/util/values.h"
 #include "stats/rules/rules.h"
 
 #include <plctrace/check.h>
@@ -17,13 +18,13 @@ typedef enum PtUserRuleKind {
 } PtUserRuleKind;
 
 /* Which records a rule is about. A list that is NULL allows all. */
-typedef struct PtScope {
+typedef struct PtRuleScope {
     GArray *devices; /* of PtAddress */
     char **protos, **ops;
     int64_t station; /* or PT_NO_STATION */
     bool has_from;
     PtRole from;
-} PtScope;
+} PtRuleScope;
 
 /* `p99 = 20ms`, or for jitter also `p99 = 10%`. */
 typedef struct PtBudget {
@@ -44,29 +45,30 @@ typedef enum PtRelation {
     PT_FOLLOWS, /* takes the value that set the reaction off */
 } PtRelation;
 
-typedef struct PtCondition {
+typedef struct PtRuleCondition {
     const char *text;
     char **points;
     PtRelation relation;
     double number; /* NaN: the operand is `word`, a state's name or a string */
     char *word;
-} PtCondition;
+    bool may_be_state; /* as `on` may, which is 1 only for a point without states */
+} PtRuleCondition;
 
 typedef struct PtUserRule {
     PtUserRuleKind kind;
     size_t index;
     const PtSection *section;
     char *title; /* `[latency reads]`, or `[latency] at line 7` */
-    PtScope scope;
+    PtRuleScope scope;
     char **points;
 
     double absolute, relative; /* of a tolerance */
     GArray *budgets;
     int64_t interval_ns; /* for jitter; 0: as negotiated, or as it begins */
     double min, max;
-    PtCondition when, then;
-    PtScope then_scope; /* only its devices and station; without either, the trigger's own */
-    int64_t within_ns;  /* PT_NO_TIME: only measure */
+    PtRuleCondition when, then;
+    PtRuleScope then_scope; /* only its devices and station; without either, the trigger's own */
+    int64_t within_ns;      /* PT_NO_TIME: only measure */
 } PtUserRule;
 
 struct PtRules {
@@ -76,16 +78,13 @@ struct PtRules {
 
 /* matching.c */
 
-bool pt_scope_has(const PtScope *scope, const PtRecord *record);
+bool pt_scope_has(const PtRuleScope *scope, const PtRecord *record);
 /* Whether one of the patterns means this address or name. `name` may be NULL. */
 bool pt_points_have(char *const *patterns, const char *address, const char *name);
 /* For the relations that have an operand. */
-bool pt_condition_holds(const PtCondition *condition, const PtPoint *point);
+bool pt_condition_holds(const PtRuleCondition *condition, const PtPoint *point);
 /* Like pt_value_number(), but a 32-bit float is the decimal number that it is printed as. */
 bool pt_value_as_written(const PtValue *value, double near, double *number);
-
-/* Equal for values of one type that pt_value_equal() finds equal. */
-uint64_t pt_value_hash(const PtValue *value);
 
 extern const PtRule pt_rule_unmatched;
 void pt_report_unmatched(PtFindings *findings, const PtUserRule *rule, const char *why);

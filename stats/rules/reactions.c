@@ -59,7 +59,7 @@ static uint64_t site_key(const PtRecord *record)
 }
 
 /* Updates the point's watch, and returns whether its condition has just come true. */
-static bool comes_true(PtTrial *trial, const PtCondition *condition, const PtRecord *record,
+static bool comes_true(PtTrial *trial, const PtRuleCondition *condition, const PtRecord *record,
                        const PtPoint *point)
 {
     uint64_t key = pt_hash(site_key(record), (uintptr_t)condition);
@@ -211,8 +211,8 @@ static void settle(PtTrial *trial, const Effect *effect)
 static void take_effect(PtTrial *trial, Site *site, const PtRecord *record, const PtPoint *point)
 {
     Reaction *reaction = trial->state;
-    const PtCondition *then = &trial->rule->then;
-    const PtScope *named = &trial->rule->then_scope;
+    const PtRuleCondition *then = &trial->rule->then;
+    const PtRuleScope *named = &trial->rule->then_scope;
     bool answers_all = !site->has_cause || named->devices || named->station != PT_NO_STATION;
     Effect effect = {answers_all ? NULL : site, pt_stamp_of(record, point),
                      essence_of(&point->value), true};
@@ -232,7 +232,7 @@ static void take_effect(PtTrial *trial, Site *site, const PtRecord *record, cons
         is_state && then->relation != PT_CHANGES && (effect.holds || then->relation == PT_FOLLOWS);
 }
 
-static bool names(const PtCondition *condition, const PtPoint *point)
+static bool names(const PtRuleCondition *condition, const PtPoint *point)
 {
     return pt_points_have(condition->points, point->address, point->name);
 }

@@ -44,7 +44,7 @@ static bool read_devices(const PtKey *key, GArray **devices, GError **error)
     return true;
 }
 
-static bool read_scope(const PtSection *section, PtScope *scope, GError **error)
+static bool read_scope(const PtSection *section, PtRuleScope *scope, GError **error)
 {
     static const char *const roles[] = {"client", "server", NULL};
     const PtKey *from = pt_section_key(section, "from");
@@ -163,7 +163,26 @@ static const char *find_relation(const char *text, PtRelation *relation, const c
     return NULL;
 }
 
-static bool read_condition(const PtKey *key, PtCondition *condition, GError **error)
+static bool read_operand(const PtKey *key, PtRuleCondition *condition, GError **error)
+{
+    const char *word = condition->word;
+    if (!pt_key_check_decimals(key, word, '.', error))
+        return false;
+    if (pt_key_number_in(key, word, '.', &condition->number, NULL))
+        return true;
+    bool truth;
+    condition->number = pt_parse_boolean(word, &truth) ? (double)truth : NAN;
+    condition->may_be_state = !pt_same_word(word, "true") && !pt_same_word(word, "false");
+    /* A number and more, such as `80 mm` or `1 and b = 2`, would be a word that never matches. */
+    g_autofree char *first = g_strndup(word, strcspn(word, " "));
+    bool is_word = (condition->relation == PT_EQUAL || condition->relation == PT_UNEQUAL) &&
+                   !pt_parse_number(first, &(double){0}) && !strpbrk(word, "<=>");
+    return is_word ||
+           PT_FAIL_IN(error, key,
+                      "'%s' is not a number; a condition is one comparison, without a unit", word);
+}
+
+static bool read_condition(const PtKey *key, PtRuleCondition *condition, GError **error)
 {
     const char *operand = "";
     g_autoptr(GString) text = g_string_new(key->value);
@@ -180,18 +199,7 @@ static bool read_condition(const PtKey *key, PtCondition *condition, GError **er
         return PT_FAIL_IN(error, key,
                           "'%s' is no condition: write POINT > 80, POINT = 0 or POINT changes",
                           key->value);
-    bool truth;
-    if (!takes_operand || pt_parse_number(condition->word, &condition->number))
-        return true;
-    condition->number = pt_parse_boolean(condition->word, &truth) ? (double)truth : NAN;
-    /* A number and more, such as `80 mm` or `1 and b = 2`, would be a word that never matches. */
-    g_autofree char *first = g_strndup(condition->word, strcspn(condition->word, " "));
-    bool is_word = (condition->relation == PT_EQUAL || condition->relation == PT_UNEQUAL) &&
-                   !pt_parse_number(first, &(double){0}) && !strpbrk(condition->word, "<=>");
-    return is_word ||
-           PT_FAIL_IN(error, key,
-                      "'%s' is not a number; a condition is one comparison, without a unit",
-                      condition->word);
+    return !takes_operand || read_operand(key, condition, error);
 }
 
 static bool read_reaction(PtUserRule *rule, GError **error)
@@ -245,7 +253,7 @@ static bool check_keys(const PtUserRule *rule, GError **error)
     return pt_section_check_keys(section, known, error);
 }
 
-static void clear_scope(PtScope *scope)
+static void clear_scope(PtRuleScope *scope)
 {
     g_clear_pointer(&scope->devices, g_array_unref);
     g_strfreev(scope->protos);
@@ -315,10 +323,8 @@ static PtRules *rules_of(PtKeyFile *file, GError **error)
         pt_rules_free(rules);
         return NULL;
     }
-    if (rules->all->len == 0) {
-        g_autofree char *warning = g_strconcat(file->name, " holds no rules", NULL);
-        pt_text_file_warn(warning);
-    }
+    if (rules->all->len == 0)
+        pt_text_file_warn("%s holds no rules", file->name);
     return rules;
 }
 

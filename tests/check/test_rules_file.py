@@ -92,6 +92,12 @@ def test_range(judge):
     assert high["frames"] == [3 + 2 * 98, 3 + 2 * 99, 3 + 2 * 100]
 
 
+def test_numbers_may_be_typeset(judge):
+    text = "[range]\npoint = holding:0\nmin = \u22125\nmax = 1\u00a0000"
+    [high] = judge(text, readings([1000], [1001]))
+    assert (high["data"]["value"], high["data"]["max"]) == (1001, 1000)
+
+
 def test_range_of_a_tag_by_its_bare_name(judge):
     capture = TESTDATA / "enip/rpscada-bench.pcapng"
     found = judge("[range]\npoint = OTACKOMER2\nmax = 100", capture)
@@ -156,6 +162,15 @@ def test_each_station_answers_for_itself(judge):
     text = "[reaction]\nwhen = operation = move\nthen = done = 1"
     [note] = judge(text, master, options=["--profile", "dobot-cell"])
     assert (note["data"]["min_ns"], note["data"]["max_ns"]) == (8 * MS, 118 * MS)
+
+
+@pytest.mark.parametrize(("states", "took"), [("states = 1=off, 2=on", 30), ("", 10)])
+def test_on_is_a_state_where_there_are_states_and_else_1(judge, tmp_path, states, took):
+    (tmp_path / "p.profile").write_text(f"[point pump]\naddress = holding:1\n{states}")
+    master = readings((0, 0), (9, 0), (9, 1), (9, 1), (9, 2))
+    text = "[reaction]\nwhen = holding:0 = 9\nthen = pump = on"
+    [note] = judge(text, master, options=["--profile", tmp_path / "p.profile"])
+    assert note["data"]["max_ns"] == took * MS
 
 
 def test_every_new_operation_of_an_arm_is_timed_to_its_done(judge):
@@ -243,6 +258,9 @@ def test_a_file_from_windows_means_the_same(judge, encoding):
         ("[reaction]\nwhen = a > 80 °C\nthen = b = 1", 2, "not a number"),
         ("[reaction]\nwhen = a > 1\nthen = b = 1 mm", 3, "not a number"),
         ("[reaction]\nwhen = a > 1 and c > 2\nthen = b = 1", 2, "not a number"),
+        ("[range]\npoint = a\nmax = 8,200", 3, "8,200 is ambiguous"),
+        ("[latency]\nmax = 1,000 ms", 2, "1,000 ms is ambiguous"),
+        ("[reaction]\nwhen = a > 1,500\nthen = b = 1", 2, "1,500 is ambiguous"),
         ("[reaction]\nwhen = a follows\nthen = b = 1", 2, "follow"),
     ],
 )
