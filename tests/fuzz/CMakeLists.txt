@@ -2,11 +2,12 @@
 file(GLOB drivers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/replay/*/*.c
      ${PROJECT_SOURCE_DIR}/replay/outbox.c)
 list(FILTER drivers EXCLUDE REGEX /transport/)
-add_executable(fuzz fuzz.c captures.c duet.c simulated_links.c simulated_stage.c ${drivers}
-               ${PROJECT_SOURCE_DIR}/replay/drivers.c ${PROJECT_SOURCE_DIR}/replay/recorder.c)
-target_compile_definitions(fuzz PRIVATE TESTDATA="${PROJECT_SOURCE_DIR}/testdata")
+file(GLOB harness CONFIGURE_DEPENDS *.c)
+add_executable(fuzz ${harness} ${drivers} ${PROJECT_SOURCE_DIR}/replay/drivers.c)
+target_compile_definitions(fuzz PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(fuzz PRIVATE stats dissect)
-target_link_options(fuzz PRIVATE -fsanitize=fuzzer)
+target_link_options(fuzz PRIVATE -fsanitize=fuzzer LINKER:--wrap=pt_bridge
+                    LINKER:--wrap=__sanitizer_cov_trace_cmp8,--wrap=__sanitizer_cov_trace_const_cmp8)
 if(NOT PLCTRACE_FUZZ)
   # Never built then, but known to the linter.
   set_target_properties(fuzz PROPERTIES EXCLUDE_FROM_ALL ON)

@@ -1,87 +1,157 @@
 /* With both drivers live, damage reaches the states behind handles and ids that no seed knows. */
 #include "replay/drivers.h"
-#include "stats/findings.h"
 #include "tests/fuzz/simulation.h"
 #include "tests/fuzz/targets.h"
 
-enum { MOST_STEPS = 600, MOST_STEPS_TO_STOP = 100 };
+#include <math.h>
 
-static void run_until_done(Actor *client, const Actor *server, int steps, bool stops_on_failure)
+/* An input is a byte that chooses the capture, a byte of these, and the damage. */
+enum { FULL_SPEED = 0x01, TWO_ROUNDS = 0x02, READ_ONLY = 0x04, MORE_RECORDS = 0x08 };
+enum { BY_SERIAL = 0x10, CELL = 0x20 };
+
+/* Long after the last fault, a duet only repeats what it does without any. */
+enum { MOST_STEPS = 600, MOST_STEPS_AFTER_DAMAGE = 50, MOST_STEPS_TO_STOP = 30 };
+
+/* One side: its driver, and one device's records. */
+typedef struct Score {
+    const PtDriver *driver;
+    GPtrArray *records;
+    const PtProfile *profile;
+} Score;
+
+static const char *const no_profiles[] = {NULL};
+static const char *const cell_profiles[] = {"dobot-cell", NULL};
+
+static void cast(Actor *actor, const Score *score, bool is_server, uint8_t choices)
 {
-    while (steps-- > 0 && client->is_busy &&
-           !(stops_on_failure && (client->has_failed || server->has_failed)) && simulation_step())
-        continue;
+    const PtRecord *first = score->records->pdata[0];
+    bool is_serial = first->transport == PT_SERIAL || choices & (BY_SERIAL | CELL);
+    *actor = (Actor){
+        .part = {.device = first->device,
+                 .endpoint = &actor->endpoint,
+                 .records = (const PtRecord *const *)score->records->pdata,
+                 .record_count = score->records->len,
+                 .is_server = is_server,
+                 .allow_writes = !(choices & READ_ONLY),
+                 .allow_reconfigure = !(choices & READ_ONLY),
+                 .iface = "simulated",
+                 .timeout_ns = 5 * PT_SECOND,
+                 .speed = choices & FULL_SPEED ? INFINITY : 1,
+                 .rounds = choices & TWO_ROUNDS ? 2 : 1,
+                 .profile = score->profile,
+                 .profile_names = score->profile ? cell_profiles : no_profiles},
+        .endpoint = {.text = "simulated",
+                     .address = simulated_host(true, 0),
+                     .path = "simulated",
+                     .transport = is_serial ? PT_SERIAL : 0},
+    };
 }
 
-static void play(const PtDriver *driver, const GPtrArray *records, PtBytes damage)
+static void play_rounds(const PtDriver *driver, void *player, Actor *client, const Actor *server)
 {
-    static const char *const no_profiles[] = {NULL};
-    g_autoptr(PtFindings) findings = pt_findings_new();
-    const PtRecord *first = records->pdata[0];
-    Actor actors[2];
-    for (int is_server = 0; is_server < 2; is_server++) {
-        actors[is_server] = (Actor){
-            .part = {.device = first->device,
-                     .endpoint = &actors[is_server].endpoint,
-                     .records = (const PtRecord *const *)records->pdata,
-                     .record_count = records->len,
-                     .is_server = is_server,
-                     .allow_writes = true,
-                     .allow_reconfigure = true,
-                     .iface = "simulated",
-                     .timeout_ns = 5 * PT_SECOND,
-                     .speed = 1,
-                     .rounds = 2,
-                     .profile_names = no_profiles,
-                     .findings = findings},
-            .endpoint = {.text = "simulated",
-                         .address = simulated_host(true, 0),
-                         .path = "simulated",
-                         .transport = first->transport == PT_SERIAL ? PT_SERIAL : 0},
-        };
-    }
-    Actor *client = &actors[0];
-    simulation_reset_clock();
-    links_begin(damage);
-    void *server = driver->serve(&actors[1].part, NULL);
-    void *player = driver->plan(&client->part, NULL);
-    for (unsigned round = 0;
-         player && round < client->part.rounds && !client->is_busy && !client->has_failed;
-         round++) {
+    unsigned round = 0, steps = 0, quiet_steps = 0;
+    while (steps++ < MOST_STEPS && quiet_steps < MOST_STEPS_AFTER_DAMAGE && !client->has_failed &&
+           !server->has_failed) {
+        quiet_steps += !links_have_faults_left();
+        if (client->is_busy && !simulation_step())
+            break;
+        if (client->is_busy || client->has_failed)
+            continue;
+        if (round++ == client->part.rounds)
+            break;
         client->start = pt_now();
         client->is_busy = true;
         driver->play(player);
-        run_until_done(client, &actors[1], MOST_STEPS / (damage.size ? 1 : 4), true);
     }
-    if (player) {
-        client->is_busy = true;
-        driver->stop(player);
-        run_until_done(client, &actors[1], MOST_STEPS_TO_STOP, false);
-        driver->free_player(player);
-    }
-    if (server)
-        driver->free_server(server);
-    links_end();
+    client->is_busy = true;
+    driver->stop(player);
+    for (steps = 0; steps < MOST_STEPS_TO_STOP && client->is_busy && simulation_step();)
+        steps++;
 }
 
-/* For each driver, the device of its first record. */
-void play_duet(const PtRecording *recording, PtBytes damage)
+static void play(const Score *asking, const Score *answering, uint8_t choices, PtBytes damage)
 {
-    for (const PtDriver *const *driver = pt_drivers(); *driver; driver++) {
-        g_autoptr(GPtrArray) records = g_ptr_array_new();
-        const PtDevice *device = NULL;
-        for (size_t i = 0; i < recording->records->len; i++) {
-            PtRecord *record = recording->records->pdata[i];
-            if (pt_driver_for(record->proto) != *driver ||
-                pt_address_is_group(&record->device->address))
-                continue;
-            device = device ? device : record->device;
-            if (record->device == device)
-                g_ptr_array_add(records, record);
-        }
-        if (device)
-            play(*driver, records, damage);
+    g_autoptr(PtFindings) findings = pt_findings_new();
+    Actor client, device;
+    cast(&client, asking, false, choices);
+    cast(&device, answering, true, choices);
+    client.part.findings = device.part.findings = findings;
+    simulation_reset_clock();
+    links_begin(damage);
+    void *server = answering->driver->serve(&device.part, NULL);
+    void *player = asking->driver->plan(&client.part, NULL);
+    if (player) {
+        play_rounds(asking->driver, player, &client, &device);
+        asking->driver->free_player(player);
     }
+    if (server)
+        answering->driver->free_server(server);
+    links_end();
+    write_findings(findings);
+}
+
+/* The records of the driver's first device. */
+static GPtrArray *share_of(const PtDriver *driver, const GPtrArray *records)
+{
+    GPtrArray *share = g_ptr_array_new();
+    const PtDevice *device = NULL;
+    const char *proto = NULL;
+    bool is_its_own = false;
+    for (size_t i = 0; i < records->len; i++) {
+        PtRecord *record = records->pdata[i];
+        is_its_own = record->proto == proto ? is_its_own : pt_driver_for(record->proto) == driver;
+        proto = record->proto;
+        if (!is_its_own || pt_address_is_group(&record->device->address))
+            continue;
+        device = device ? device : record->device;
+        if (record->device == device)
+            g_ptr_array_add(share, record);
+    }
+    return share;
+}
+
+static GPtrArray *without_writes(const PtDriver *driver, const GPtrArray *records)
+{
+    GPtrArray *allowed = g_ptr_array_new();
+    for (size_t i = 0; i < records->len; i++) {
+        if ((driver->effect ? driver->effect : pt_usual_effect)(records->pdata[i]) < PT_WRITES)
+            g_ptr_array_add(allowed, records->pdata[i]);
+    }
+    return allowed;
+}
+
+/* A Modbus capture of the robot cell drives the simulated arm. */
+static void play_cell(const Score *arm, uint8_t choices, PtBytes damage)
+{
+    static Score cell;
+    if (!cell.driver) {
+        char *paths[] = {SOURCE_DIR "/plugins/profiles/dobot-cell.profile", NULL};
+        cell.profile = pt_profile_load(paths, NULL);
+        cell.records = share_of(pt_driver_for("modbus"), sample("modbus/dobot-loop.pcapng", 16));
+        for (const PtDriver *const *driver = pt_drivers(); *driver; driver++)
+            cell.driver = (*driver)->stands_in ? *driver : cell.driver;
+    }
+    play(&cell, arm, choices & ~READ_ONLY, damage);
+}
+
+static void play_all(const GPtrArray *records, uint8_t choices, PtBytes damage)
+{
+    for (const PtDriver *const *each = pt_drivers(); *each; each++) {
+        const PtDriver *driver = *each;
+        g_autoptr(GPtrArray) share = share_of(driver, records);
+        g_autoptr(GPtrArray) allowed =
+            choices & READ_ONLY ? without_writes(driver, share) : g_ptr_array_ref(share);
+        Score device = {driver, share, NULL};
+        if (allowed->len > 0 && choices & CELL && driver == pt_driver_for("dobot"))
+            play_cell(&device, choices, damage);
+        else if (allowed->len > 0)
+            play(&(Score){driver, allowed, NULL}, &device, choices & ~CELL, damage);
+    }
+}
+
+void play_undamaged(const GPtrArray *records)
+{
+    play_all(records, TWO_ROUNDS, (PtBytes){0});
 }
 
 void fuzz_duet(const Target *target, PtBytes input)
@@ -90,6 +160,7 @@ void fuzz_duet(const Target *target, PtBytes input)
     while (count < G_N_ELEMENTS(target->captures) && target->captures[count])
         count++;
     PtCursor in = pt_cursor(input);
-    const PtRecording *recording = sample(target->captures[pt_u8(&in) % count]);
-    play_duet(recording, pt_rest(&in));
+    const char *capture = target->captures[pt_u8(&in) % count];
+    uint8_t choices = pt_u8(&in);
+    play_all(sample(capture, choices & MORE_RECORDS ? 12 : 2), choices, pt_rest(&in));
 }

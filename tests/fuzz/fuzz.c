@@ -1,39 +1,20 @@
-/* All libFuzzer targets in one program: fuzz --target=NAME, or --list. */
-#include "dissect/mapping/mapping.h"
-#include "dissect/profile/profile.h"
-#include "stats/check/checks.h"
+/* All libFuzzer targets in one program: fuzz --target=NAME [--seconds=N], or --list. */
 #include "tests/fuzz/targets.h"
 
+#include <pcap/dlt.h>
+#include <sanitizer/lsan_interface.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/time.h>
+#include <time.h>
 
-static void fuzz_profile(const Target *target, PtBytes input)
-{
-    (void)target;
-    PtProfile *profile = pt_profile_parse("fuzz", input, NULL);
-    if (profile)
-        apply_to_samples(profile, NULL);
-    g_clear_pointer(&profile, pt_profile_free);
-}
-
-static void fuzz_rules(const Target *target, PtBytes input)
-{
-    (void)target;
-    g_autoptr(PtRules) rules = pt_rules_parse(input, "fuzz", NULL);
-    if (rules)
-        apply_to_samples(NULL, rules);
-}
-
-static void fuzz_mapping(const Target *target, PtBytes input)
-{
-    (void)target;
-    PtMapping *mapping = pt_mapping_parse("fuzz.mapping", input, NULL);
-    g_clear_pointer(&mapping, pt_mapping_free);
-}
+/* Times here are CPU time. libFuzzer's own go by the wall, and mean little on a busy machine. */
+enum { SECONDS_OF_A_HANG = 5 };
 
 static const Target targets[] = {
-    {"network", fuzz_frames},
-    {"usb", fuzz_frames},
+    {"network", fuzz_file},
+    {"usb", fuzz_file},
     {"modbus", fuzz_messages, 502, {502, 1502}},
     {"enip", fuzz_messages, 44818, {2222, 44818}},
     {"rpscada", fuzz_messages, 44818, {5621, 5620}},
@@ -42,7 +23,7 @@ static const Target targets[] = {
     {"dobot", fuzz_messages, 8899, {8899, 48899}},
     {"profile", fuzz_profile},
     {"rules", fuzz_rules},
-    {"mapping", fuzz_mapping},
+    {"mapping", fuzz_mapping, 4000, {4000, 4001}, DLT_CAN_SOCKETCAN},
     {"live-modbus", fuzz_duet, .captures = {"modbus/functions.pcap", "modbus/dobot-loop.pcapng"}},
     {"live-enip", fuzz_duet,
      .captures = {"enip/logix-connected.pcapng", "enip/opener-io-200ms.pcapng",
@@ -57,28 +38,60 @@ static const Target targets[] = {
 };
 
 static const Target *chosen;
+static long seconds;
 
-int LLVMFuzzerInitialize(int *argc, char ***argv)
+/*
+ * Nearly all 64-bit comparisons are UBSan's, of pointers. Tracing them would take a quarter of the
+ * time and teach libFuzzer nothing, so the linker sends those calls here.
+ */
+#define UNTRACED(name)                                                     \
+    void skip_##name(void) __asm__("__wrap___sanitizer_cov_trace_" #name); \
+    __attribute__((no_sanitize("coverage"))) void skip_##name(void)        \
+    {                                                                      \
+    }
+UNTRACED(cmp8)
+UNTRACED(const_cmp8)
+
+static void end_hang(int signal G_GNUC_UNUSED)
 {
-    for (int i = 1; i < *argc; i++) {
-        for (const Target *target = targets; target < targets + G_N_ELEMENTS(targets); target++) {
-            const char *argument = (*argv)[i];
-            if (strcmp(argument, "--list") == 0)
-                puts(target->name);
-            if (g_str_has_prefix(argument, "--target=") &&
-                !strcmp(strchr(argument, '=') + 1, target->name))
-                chosen = target;
-        }
+    abort();
+}
+
+static const char *option(char **arguments, const char *prefix)
+{
+    while (*arguments && !g_str_has_prefix(*arguments, prefix))
+        arguments++;
+    return *arguments ? *arguments + strlen(prefix) : NULL;
+}
+
+int LLVMFuzzerInitialize(int *argc G_GNUC_UNUSED, char ***argv)
+{
+    bool lists = option(*argv, "--list") != NULL;
+    for (const Target *target = targets; target < targets + G_N_ELEMENTS(targets); target++) {
+        if (lists)
+            puts(target->name);
+        if (g_strcmp0(option(*argv, "--target="), target->name) == 0)
+            chosen = target;
     }
     if (!chosen)
-        exit(*argc == 2 && strcmp((*argv)[1], "--list") == 0 ? 0 : 2);
+        exit(lists ? 0 : 2);
+    const char *limit = option(*argv, "--seconds=");
+    seconds = limit ? strtol(limit, NULL, 10) : 0;
+    signal(SIGPROF, end_hang);
     g_log_set_always_fatal(G_LOG_LEVEL_CRITICAL | G_LOG_LEVEL_WARNING);
     return 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+    setitimer(ITIMER_PROF, &(struct itimerval){.it_value.tv_sec = SECONDS_OF_A_HANG}, NULL);
     g_random_set_seed(1);
     chosen->run(chosen, (PtBytes){data, size});
+    setitimer(ITIMER_PROF, &(struct itimerval){0}, NULL);
+    if (seconds > 0 && clock() / CLOCKS_PER_SEC >= seconds) {
+        /* At this signal libFuzzer ends in good order, but without a last look for leaks. */
+        __lsan_do_leak_check();
+        raise(SIGUSR1);
+    }
     return 0;
 }

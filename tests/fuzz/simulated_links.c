@@ -137,7 +137,7 @@ static void deliver(PtLink *link, const PtAddress *from, PtBytes bytes)
     Event *event = schedule(ARRIVES, link);
     event->from = *from;
     pt_add_bytes(event->bytes, bytes);
-    for (; until_fault == 0 && pt_left(&faults) > 0; until_fault = pt_u8(&faults) % 32)
+    for (; until_fault == 0 && pt_left(&faults) > 0; until_fault = pt_u8(&faults) % 16)
         apply_fault(event);
     until_fault -= until_fault > 0;
 }
@@ -201,7 +201,12 @@ PtLink *pt_link_raw(PtPart *part, const char *filter, const PtLinkHandler *handl
 {
     PtLink *link = new_link(
         part, &(PtLinkSpec){.transport = PT_ETHERNET, .handler = handler, .data = data}, 0);
-    link->filter = pt_bpf_new(filter, DLT_EN10MB, error);
+    /* Compiling takes longer than a duet. */
+    static GHashTable *filters;
+    filters = filters ? filters : g_hash_table_new(g_str_hash, g_str_equal);
+    link->filter = g_hash_table_lookup(filters, filter);
+    if (!link->filter && (link->filter = pt_bpf_new(filter, DLT_EN10MB, error)))
+        g_hash_table_insert(filters, g_strdup(filter), link->filter);
     return link->filter ? link : NULL;
 }
 
@@ -270,7 +275,6 @@ void pt_link_close(PtLink *link)
 static void free_link(void *data)
 {
     PtLink *link = data;
-    g_clear_pointer(&link->filter, pt_bpf_free);
     g_byte_array_unref(link->in);
     g_free(link);
 }
@@ -288,7 +292,12 @@ void links_begin(PtBytes damage)
     links = g_ptr_array_new_with_free_func(free_link);
     events = g_ptr_array_new_with_free_func(free_event);
     faults = pt_cursor(damage);
-    until_fault = pt_u8(&faults);
+    until_fault = pt_u8(&faults) % 128;
+}
+
+bool links_have_faults_left(void)
+{
+    return pt_left(&faults) > 0;
 }
 
 void links_end(void)

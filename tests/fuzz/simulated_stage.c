@@ -154,8 +154,7 @@ bool pt_part_interface(const PtPart *part, PtAddress *mac, PtAddress *ip, PtAddr
 
 int64_t pt_part_scaled(const PtPart *part, int64_t recorded_ns)
 {
-    (void)part;
-    return CLAMP(recorded_ns, 0, INT64_MAX / 4);
+    return part->speed > 1 ? 0 : CLAMP(recorded_ns, 0, INT64_MAX / 4);
 }
 
 int64_t pt_part_due(PtPart *part, const PtStamp *at)

@@ -19,9 +19,9 @@ PtAddress simulated_mac(bool is_server);
 bool simulation_step(void);
 void simulation_reset_clock(void);
 
-/* `damage` is four bytes a fault: how many messages to let pass, what to do, where, and with what.
- */
+/* Four bytes a fault: how many messages to let pass, what to do, where, and with what. */
 void links_begin(PtBytes damage);
+bool links_have_faults_left(void);
 void links_end(void);
 
 #endif
