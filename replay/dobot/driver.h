@@ -15,6 +15,11 @@ PtLinkSpec pt_dobot_link_spec(const PtPart *part, const PtLinkHandler *handler, 
 /* Takes the next intact frame of a datagram, which may hold several and other bytes between. */
 bool pt_dobot_next_frame(PtCursor *in, PtRole from, PtBytes *frame);
 
+static inline bool pt_dobot_starts_or_stops(const DobotFrame *request)
+{
+    return request->id >= DOBOT_ID_START_QUEUE && request->id <= DOBOT_ID_FORCE_STOP;
+}
+
 /* script.c */
 
 typedef struct DobotStep {

@@ -184,7 +184,7 @@ static void on_step_answered(void *data, const DobotFrame *reply)
         note_progress(player, reply);
     else if (request.id == DOBOT_ID_CLEAR_QUEUE)
         player->finished = player->queue->len;
-    else if (request.id >= DOBOT_ID_START_QUEUE && request.id <= DOBOT_ID_FORCE_STOP)
+    else if (pt_dobot_starts_or_stops(&request))
         player->is_running = request.id == DOBOT_ID_START_QUEUE;
     advance(player);
 }
@@ -202,10 +202,10 @@ static size_t needed_before(const Player *player, const DobotStep *step)
         return all;
     DobotFrame request = pt_dobot_step_frame(step);
     bool is_queued = pt_dobot_is_queued(&request);
-    bool starts_or_stops = request.id >= DOBOT_ID_START_QUEUE && request.id <= DOBOT_ID_FORCE_STOP;
     /* The host may have slept until the arm was there, and a faster replay cuts that sleep. */
     bool would_overtake = player->part->speed > 1 && pt_dobot_is_write(&request) && !is_queued &&
-                          !starts_or_stops && !(player->halt.going & DOBOT_HALT_JOG);
+                          !pt_dobot_starts_or_stops(&request) &&
+                          !(player->halt.going & DOBOT_HALT_JOG);
     if (would_overtake || lacks_place(player, &request))
         return all;
     size_t for_room = is_queued && all >= MOST_AHEAD ? all + 1 - MOST_AHEAD : 0;

@@ -2,6 +2,7 @@
  * Plays an arm. The queue runs live. Reads get the recorded answers for as long as the client's
  * writes are those of the capture, and otherwise what the client has written.
  */
+#include "replay/common/hosts.h"
 #include "replay/dobot/recital.h"
 
 #include <plctrace/text.h>
@@ -100,7 +101,7 @@ static void carry_out(Server *server, const DobotFrame *request, const DobotCue 
         pt_add_le64(answer, work.index);
     } else if (request->id == DOBOT_ID_CLEAR_QUEUE) {
         g_array_set_size(server->queue, 0);
-    } else if (request->id >= DOBOT_ID_START_QUEUE && request->id <= DOBOT_ID_FORCE_STOP) {
+    } else if (pt_dobot_starts_or_stops(request)) {
         server->is_stopped = request->id != DOBOT_ID_START_QUEUE;
     }
 }
@@ -212,9 +213,7 @@ static void on_discovery(void *data, PtLink *link, PtBytes bytes, const PtAddres
     const uint8_t *comma = memchr(recorded.data, ',', recorded.size);
     if (!comma || !pt_dobot_is_discovery_text(bytes, PT_CLIENT))
         return;
-    PtAddress own = pt_host_of(pt_link_local(link));
-    if (pt_address_equal(&own, &(PtAddress){.family = own.family}))
-        own = pt_own_address_towards(from);
+    PtAddress own = pt_link_own_host(link, from);
     g_autoptr(GByteArray) answer = g_byte_array_new();
     pt_add_bytes(answer, pt_text(PT_ADDRESS_TEXT(&own)));
     pt_add(answer, comma, (size_t)(recorded.data + recorded.size - comma));

@@ -6,12 +6,6 @@
 
 #include <inttypes.h>
 
-/* How long to listen after a request that had no reply in the capture either. */
-#define SHORT_WAIT (250 * PT_MILLISECOND)
-#define CONNECT_AHEAD (20 * PT_MILLISECOND)
-
-enum { MOST_SILENCES = 3, MOST_AWAITED = 1024 };
-
 void pt_enip_fail(Player *player, const char *format, ...)
 {
     if (player->is_stopping)
@@ -74,17 +68,11 @@ static void miss_reply(Player *player, size_t index, const char *why)
                      step.kind == STEP_OPEN ? "forward_open" : "register_session", target, why);
     } else if (step.record->reply_at.frame && step.session->transport == PT_TCP &&
                (step.writes || step.record->access != PT_READ ||
-                ++player->silences >= MOST_SILENCES)) {
+                ++player->silences >= PT_MOST_SILENCES)) {
         pt_enip_fail(player, "%s (frame %" PRIu64 ") got no reply from %s: %s", step.record->op,
                      step.record->at.frame, target, why);
     }
     end_if_finished(step.session);
-}
-
-static ptrdiff_t measure(void *session, PtBytes bytes)
-{
-    (void)session;
-    return pt_enip_measure(bytes, false);
 }
 
 static void on_opened(void *data, PtLink *link)
@@ -121,7 +109,7 @@ static void on_closed(void *data, PtLink *link, const char *why)
 {
     Session *session = data;
     Player *player = session->player;
-    bool is_hopeless = !session->is_open || ++player->silences > MOST_SILENCES;
+    bool is_hopeless = !session->is_open || ++player->silences > PT_MOST_SILENCES;
     (void)link;
     session->link = NULL;
     end_session(session);
@@ -152,7 +140,7 @@ static void send_step(Player *player, const Step *step)
     bool was_silent =
         step->record && !step->record->reply_at.frame && step->record->silence <= PT_SILENCE_CLOSED;
     int64_t timeout = player->part->timeout_ns;
-    awaited.deadline = pt_now() + (was_silent ? MIN(timeout, SHORT_WAIT) : timeout);
+    awaited.deadline = pt_now() + (was_silent ? MIN(timeout, PT_SHORT_WAIT) : timeout);
     g_array_append_val(player->awaited, awaited);
     step->session->awaited_count++;
 }
@@ -160,8 +148,10 @@ static void send_step(Player *player, const Step *step)
 /* Takes the next step towards what `step` needs, and returns whether all of it is there. */
 static bool prepare(Player *player, const Step *step)
 {
-    static const PtLinkHandler handler = {
-        .measure = measure, .opened = on_opened, .received = on_received, .closed = on_closed};
+    static const PtLinkHandler handler = {.measure = pt_enip_link_measure,
+                                          .opened = on_opened,
+                                          .received = on_received,
+                                          .closed = on_closed};
     Session *session = step->session;
     Connection *connection = step->connection;
     if (!session->link)
@@ -203,7 +193,7 @@ static bool must_wait_for_reply(const Player *player, const Step *step)
              pt_enip_notes(step->record)->command == ENIP_UNREGISTER_SESSION))
             return true;
     }
-    return player->awaited->len >= MOST_AWAITED;
+    return player->awaited->len >= PT_MOST_AWAITED;
 }
 
 /* Sends what it may, and returns when to look again if nothing comes. */
@@ -213,11 +203,11 @@ static int64_t send_due_steps(Player *player)
         const Step *step = &g_array_index(player->steps, Step, player->next);
         int64_t due = pt_part_due(player->part, &step->record->at);
         if (must_wait_for_reply(player, step))
-            return INT64_MAX;
-        if (pt_now() < due - CONNECT_AHEAD)
-            return due - CONNECT_AHEAD;
+            return PT_NEVER;
+        if (pt_now() < due - PT_CONNECT_AHEAD)
+            return due - PT_CONNECT_AHEAD;
         if (!prepare(player, step))
-            return INT64_MAX;
+            return PT_NEVER;
         if (pt_now() < due)
             return due;
         int64_t behind = pt_enip_io_behind(player, step->record->at.frame);
@@ -229,11 +219,11 @@ static int64_t send_due_steps(Player *player)
         end_if_finished(step->session);
     }
     if (player->phase != PLAYING || player->awaited->len > 0)
-        return INT64_MAX;
+        return PT_NEVER;
     int64_t behind = pt_enip_io_behind(player, UINT64_MAX);
     if (!behind)
         player->phase = WINDING_UP;
-    return behind ? behind : INT64_MAX;
+    return behind ? behind : PT_NEVER;
 }
 
 static bool awaits_own_message(const Player *player, const Connection *connection)
@@ -283,7 +273,7 @@ void pt_enip_advance(void *data)
         wind_up(player);
     for (size_t i = 0; i < player->awaited->len; i++)
         wake = MIN(wake, awaited_at(player, i)->deadline);
-    if (player->phase != RESTING && wake < INT64_MAX)
+    if (player->phase != RESTING && wake < PT_NEVER)
         pt_timer_set(player->timer, wake);
 }
 

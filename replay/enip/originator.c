@@ -184,7 +184,7 @@ int64_t pt_enip_io_behind(const Player *player, uint64_t frame)
             continue;
         if (connection->outputs.timer &&
             next_before(connection->frames[PT_CLIENT], connection->outputs.played, frame))
-            return INT64_MAX;
+            return PT_NEVER;
         const GPtrArray *inputs = connection->frames[PT_SERVER];
         for (size_t index = connection->inputs.frames; next_before(inputs, index, frame); index++) {
             int64_t deadline = input_deadline(connection, inputs->pdata[index], index);

@@ -293,7 +293,7 @@ static Player *new_player(PtPart *part)
 
 void *pt_enip_plan(PtPart *part, GError **error)
 {
-    if (!pt_enip_check_endpoint(part, error))
+    if (!pt_check_ip_endpoint(part, "EtherNet/IP", error))
         return NULL;
     g_autoptr(GHashTable) sessions = g_hash_table_new(NULL, NULL);
     g_autoptr(GHashTable) by_number = g_hash_table_new(NULL, NULL);

@@ -5,6 +5,7 @@
 #ifndef REPLAY_ENIP_PLAYER_H
 #define REPLAY_ENIP_PLAYER_H
 
+#include "replay/common/pacing.h"
 #include "replay/enip/producer.h"
 
 typedef struct Player Player;
@@ -130,7 +131,7 @@ void pt_enip_connection_set_state(Connection *connection, ConnectionState state)
 CipTriad pt_enip_fresh_triad(Player *player, uint16_t vendor);
 /*
  * 0 once the I/O that was recorded before `frame` has been played. Else when to ask again, or
- * INT64_MAX if the next output will tell.
+ * PT_NEVER if the next output will tell.
  */
 int64_t pt_enip_io_behind(const Player *player, uint64_t frame);
 

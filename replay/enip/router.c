@@ -5,74 +5,46 @@
 /* Without a connection's size to go by, as a controller does. */
 enum { USUAL_ROOM = 504, LARGEST_REPLY = 65000 };
 
-typedef struct Answers {
-    GPtrArray *records;
-    size_t next;
-} Answers;
-
-static void free_answers(void *data)
+/* With a NULL `route`, it is the same question on every route. */
+static GByteArray *question_of(const CipRequest *request, const PtBytes *route)
 {
-    Answers *answers = data;
-    g_ptr_array_unref(answers->records);
-    g_free(answers);
-}
-
-/* What a request asks, without what differs from client to client. `route` may be NULL. */
-static GBytes *key_of(const CipRequest *request, const PtBytes *route)
-{
-    GByteArray *key = g_byte_array_new();
+    GByteArray *question = g_byte_array_new();
     CipForm form = pt_cip_service(request)->form;
     PtCursor data = pt_cursor(request->data);
     PcccRequest pccc;
-    pt_add_le16(key, route ? (uint16_t)route->size : UINT16_MAX);
+    pt_add_le16(question, route ? (uint16_t)route->size : UINT16_MAX);
     if (route)
-        pt_add_bytes(key, *route);
-    pt_add_bytes(key, ENIP_BYTES(request->service, (uint8_t)(request->path.size / 2)));
-    pt_add_bytes(key, request->path);
+        pt_add_bytes(question, *route);
+    pt_add_bytes(question, ENIP_BYTES(request->service, (uint8_t)(request->path.size / 2)));
+    pt_add_bytes(question, request->path);
     if (form == CIP_FORM_OPEN) {
         pt_skip(&data, CIP_OPEN_TRIAD_OFFSET + sizeof(CipTriad));
     } else if (form == CIP_FORM_CLOSE) {
         pt_rest(&data);
     } else if (form == CIP_FORM_PCCC && pt_pccc_parse_request(request->data, &pccc)) {
-        pt_add_u8(key, pccc.command);
+        pt_add_u8(question, pccc.command);
         pt_skip(&data, (size_t)(pccc.question.data - request->data.data));
     }
-    pt_add_bytes(key, pt_rest(&data));
-    return g_byte_array_free_to_bytes(key);
+    pt_add_bytes(question, pt_rest(&data));
+    return question;
 }
 
-static GBytes *command_key(uint16_t command)
+static void add_answer(Server *server, const CipRequest *request, const PtBytes *route,
+                       const PtRecord *record)
 {
-    return g_bytes_new(&command, sizeof command);
+    g_autoptr(GByteArray) question = question_of(request, route);
+    pt_answers_add(server->answers, pt_built(question), record);
 }
 
-/* This and the next take over the key. */
-static void add_answer(Server *server, GBytes *key, const PtRecord *record)
+static const PtRecord *next_answer(Server *server, const CipRequest *request, const PtBytes *route)
 {
-    Answers *answers = g_hash_table_lookup(server->answers, key);
-    if (!answers) {
-        answers = g_new(Answers, 1);
-        *answers = (Answers){g_ptr_array_new(), 0};
-        g_hash_table_insert(server->answers, g_bytes_ref(key), answers);
-    }
-    g_ptr_array_add(answers->records, (void *)record);
-    g_bytes_unref(key);
-}
-
-static const PtRecord *next_answer(Server *server, GBytes *key)
-{
-    Answers *answers = g_hash_table_lookup(server->answers, key);
-    g_bytes_unref(key);
-    if (!answers)
-        return NULL;
-    size_t count = answers->records->len;
-    bool has_run_out = answers->next / count >= server->part->rounds;
-    return answers->records->pdata[has_run_out ? count - 1 : answers->next++ % count];
+    g_autoptr(GByteArray) question = question_of(request, route);
+    return pt_answers_next(server->answers, pt_built(question));
 }
 
 const PtRecord *pt_enip_recorded_command(Server *server, uint16_t command)
 {
-    return next_answer(server, command_key(command));
+    return pt_answers_next(server->answers, (PtBytes){(const uint8_t *)&command, sizeof command});
 }
 
 static PtBytes recorded_route(const PtRecord *record, const CipRequest *request)
@@ -136,8 +108,7 @@ static void fill_memory(Server *server)
 
 void pt_enip_router_start(Server *server)
 {
-    server->answers = g_hash_table_new_full(g_bytes_hash, g_bytes_equal,
-                                            (GDestroyNotify)g_bytes_unref, free_answers);
+    server->answers = pt_answers_new(server->part);
     server->memory = pt_enip_memory_new();
     server->symbols = pt_enip_symbols_new(server->part);
     for (size_t i = 0; i < server->part->record_count; i++) {
@@ -147,11 +118,12 @@ void pt_enip_router_start(Server *server)
         if (!shows_the_answer(record))
             continue;
         if (!pt_enip_carries_cip(command)) {
-            add_answer(server, command_key(command), record);
+            pt_answers_add(server->answers, (PtBytes){(const uint8_t *)&command, sizeof command},
+                           record);
         } else if (pt_cip_parse_request(pt_enip_cip_request(record), &request)) {
             PtBytes route = recorded_route(record, &request);
-            add_answer(server, key_of(&request, &route), record);
-            add_answer(server, key_of(&request, NULL), record);
+            add_answer(server, &request, &route, record);
+            add_answer(server, &request, NULL, record);
         }
     }
     fill_memory(server);
@@ -181,9 +153,9 @@ static void answer_service(Call *call, const CipRequest *request, GByteArray *ou
 {
     Server *server = call->peer->server;
     CipForm form = pt_cip_service(request)->form;
-    const PtRecord *recorded = next_answer(server, key_of(request, &call->route));
+    const PtRecord *recorded = next_answer(server, request, &call->route);
     if (!recorded)
-        recorded = next_answer(server, key_of(request, NULL));
+        recorded = next_answer(server, request, NULL);
     PtBytes reply = recorded ? pt_enip_cip_reply(recorded) : (PtBytes){0};
     if (recorded)
         call->delay_ns = MAX(call->delay_ns, pt_part_scaled(server->part, recorded->latency_ns));

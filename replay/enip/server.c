@@ -39,10 +39,7 @@ static void answer_list(Call *call, const PtRecord *recorded, const PtAddress *f
     else
         put_own_list(server, header->command, data);
     if (header->command == ENIP_LIST_IDENTITY) {
-        static const uint8_t any[16];
-        PtAddress own = *pt_link_local(call->peer->link);
-        if (memcmp(own.bytes, any, sizeof any) == 0)
-            own = pt_own_address_towards(from);
+        PtAddress own = pt_link_own_host(call->peer->link, from);
         own.port = server->port;
         g_autoptr(GByteArray) sockaddr = g_byte_array_new();
         pt_enip_put_sockaddr(sockaddr, &own);
@@ -144,12 +141,6 @@ static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress
     pt_outbox_post(peer->outbox, peer->link, from, pt_built(reply), call.delay_ns);
 }
 
-static ptrdiff_t measure(void *peer, PtBytes bytes)
-{
-    (void)peer;
-    return pt_enip_measure(bytes, false);
-}
-
 static Peer *add_peer(Server *server)
 {
     Peer *peer = g_new(Peer, 1);
@@ -180,8 +171,10 @@ static void on_closed(void *peer, PtLink *link, const char *why)
 
 static bool listen_on_both(Server *server, GError **error)
 {
-    static const PtLinkHandler handler = {
-        .measure = measure, .opened = on_opened, .received = on_received, .closed = on_closed};
+    static const PtLinkHandler handler = {.measure = pt_enip_link_measure,
+                                          .opened = on_opened,
+                                          .received = on_received,
+                                          .closed = on_closed};
     uint16_t recorded = ENIP_PORT;
     for (size_t i = server->part->record_count; i-- > 0;) {
         if (server->part->records[i]->transport == PT_TCP)
@@ -207,7 +200,7 @@ static bool listen_on_both(Server *server, GError **error)
 
 void *pt_enip_serve(PtPart *part, GError **error)
 {
-    if (!pt_enip_check_endpoint(part, error))
+    if (!pt_check_ip_endpoint(part, "EtherNet/IP", error))
         return NULL;
     Server *server = g_new0(Server, 1);
     server->part = part;
@@ -227,7 +220,7 @@ void pt_enip_free_server(void *data)
     g_hash_table_unref(server->connections);
     g_ptr_array_unref(server->offers);
     g_hash_table_unref(server->peers);
-    g_hash_table_unref(server->answers);
+    pt_answers_free(server->answers);
     pt_enip_memory_free(server->memory);
     pt_enip_symbols_free(server->symbols);
     g_free(server);

@@ -5,6 +5,7 @@
 #ifndef REPLAY_ENIP_SERVER_H
 #define REPLAY_ENIP_SERVER_H
 
+#include "replay/common/answers.h"
 #include "replay/enip/memory.h"
 #include "replay/enip/producer.h"
 #include "replay/enip/symbols.h"
@@ -12,7 +13,7 @@
 
 typedef struct Server {
     PtPart *part;
-    GHashTable *answers; /* the recorded exchanges, by what they ask */
+    PtAnswers *answers;
     EnipMemory *memory;
     EnipSymbols *symbols;
     bool knows_identity;

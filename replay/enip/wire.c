@@ -81,17 +81,10 @@ void pt_cip_put_parts(GByteArray *out, const GPtrArray *parts)
         pt_add_bytes(out, pt_built(parts->pdata[i]));
 }
 
-bool pt_enip_check_endpoint(const PtPart *part, GError **error)
+ptrdiff_t pt_enip_link_measure(void *data, PtBytes bytes)
 {
-    const PtEndpoint *endpoint = part->endpoint;
-    return (endpoint->transport != PT_SERIAL && endpoint->address.family != PT_MAC) ||
-           pt_fail(error, "EtherNet/IP needs HOST or HOST:PORT, which '%s' is not", endpoint->text);
-}
-
-bool pt_is_loopback(const PtAddress *address)
-{
-    static const PtAddress ipv6 = {.bytes = {[15] = 1}, .family = PT_IPV6};
-    return address->family == PT_IPV4 ? address->bytes[0] == 127 : pt_same_host(address, &ipv6);
+    (void)data;
+    return pt_enip_measure(bytes, false);
 }
 
 PtLink *pt_enip_io_link(PtPart *part, PtAddress host, bool wants_own_port,

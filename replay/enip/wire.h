@@ -3,8 +3,7 @@
 #define REPLAY_ENIP_WIRE_H
 
 #include "dissect/enip/enip.h"
-
-#include <plctrace/driver.h>
+#include "replay/common/hosts.h"
 
 #define ENIP_BYTES(...) \
     ((PtBytes){(const uint8_t[]){__VA_ARGS__}, sizeof((const uint8_t[]){__VA_ARGS__})})
@@ -30,9 +29,8 @@ void pt_cip_put_status(GByteArray *out, uint8_t service, uint8_t status, uint32_
 /* The count, offsets and parts of a Multiple Service Packet. `parts` holds GByteArrays. */
 void pt_cip_put_parts(GByteArray *out, const GPtrArray *parts);
 
-/* Whether the endpoint suits EtherNet/IP. */
-bool pt_enip_check_endpoint(const PtPart *part, GError **error);
-bool pt_is_loopback(const PtAddress *address);
+/* For a PtLinkHandler. */
+ptrdiff_t pt_enip_link_measure(void *data, PtBytes bytes);
 /* A socket for I/O at `host`: at port 2222 if that is wanted and free, else at any. */
 PtLink *pt_enip_io_link(PtPart *part, PtAddress host, bool wants_own_port,
                         const PtLinkHandler *handler, void *data, GError **error);

@@ -3,10 +3,9 @@
 #define REPLAY_IEC104_DRIVER_H
 
 #include "dissect/iec104/iec104.h"
+#include "replay/common/pacing.h"
 
 #include <plctrace/driver.h>
-
-extern const PtDriver pt_iec104_driver;
 
 /* The ASDU of a recorded I-frame and its bytes. False unless it is whole and well formed. */
 bool pt_iec104_recorded_asdu(PtBytes message, Iec104Asdu *asdu, PtBytes *bytes);

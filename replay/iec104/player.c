@@ -9,12 +9,8 @@
 #include <inttypes.h>
 #include <plctrace/text.h>
 
-#define NEVER INT64_MAX
-#define CONNECT_AHEAD (20 * PT_MILLISECOND)
 /* How much later than in the capture the device's own data may come. */
 #define DATA_GRACE (2 * PT_SECOND)
-
-enum { MOST_SILENCES = 3 };
 
 typedef struct Player Player;
 
@@ -223,7 +219,7 @@ static void miss_answer(Player *player, const Awaited *awaited)
 {
     const PtRecord *record = awaited->step->record;
     if (awaited->is_termination ||
-        (record->access == PT_READ && ++player->silences < MOST_SILENCES))
+        (record->access == PT_READ && ++player->silences < PT_MOST_SILENCES))
         return;
     pt_part_fail(player->part,
                  "%s to ioa:%" PRIu32 " (frame %" PRIu64 ") got no answer from %s in %s",
@@ -232,8 +228,7 @@ static void miss_answer(Player *player, const Awaited *awaited)
     player->is_playing = false;
 }
 
-/* Each of the next functions returns until when the step must wait; it need not once that is past.
- */
+/* Each wait_for_*() returns until when the step must wait. */
 
 static int64_t wait_for_answers(Player *player, const Iec104PlanStep *step, int64_t now)
 {
@@ -275,14 +270,14 @@ static int64_t wait_for_link(Connection *connection, const Iec104PlanStep *step,
         return 0;
     }
     if (!connection->station)
-        return NEVER;
+        return PT_NEVER;
     if (!pt_iec104_station_is_asking(connection->station))
         return step->action == IEC104_SEND && !pt_iec104_station_can_send(connection->station)
-                   ? NEVER
+                   ? PT_NEVER
                    : 0;
     int64_t deadline = connection->asked_at + player->part->timeout_ns;
     if (!connection->act || now < deadline)
-        return connection->act ? deadline : NEVER;
+        return connection->act ? deadline : PT_NEVER;
     pt_part_fail(player->part, "%s did not confirm %s in %s", player->part->endpoint->text,
                  pt_iec104_function_name((uint8_t)connection->act),
                  PT_DURATION_TEXT(player->part->timeout_ns));
@@ -298,7 +293,7 @@ static int64_t wait_for(Player *player, const Iec104PlanStep *step, int64_t now)
     if (step->action == IEC104_EXPECT)
         return 0;
     if (step->action == IEC104_CONNECT)
-        return until > now ? until : due - CONNECT_AHEAD;
+        return until > now ? until : due - PT_CONNECT_AHEAD;
     if (until <= now)
         until = wait_for_link(connection, step, now);
     return until > now ? until : MAX(due, wait_for_data(connection, step, due));
@@ -346,7 +341,7 @@ static void advance(void *data)
         const Iec104PlanStep *step = &g_array_index(player->steps, Iec104PlanStep, player->next);
         int64_t now = pt_now();
         int64_t until = wait_for(player, step, now);
-        if (until > now && until != NEVER)
+        if (until > now && until != PT_NEVER)
             pt_timer_set(player->timer, until);
         if (until > now || !player->is_playing)
             return;

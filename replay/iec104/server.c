@@ -5,7 +5,6 @@
 #include "replay/iec104/answer.h"
 #include "replay/iec104/station.h"
 
-#define NEVER INT64_MAX
 /* Some clients, such as c104 2.2, miss an answer that comes before they have begun to wait. */
 #define QUICKEST_ANSWER (500 * PT_MICROSECOND)
 
@@ -34,7 +33,7 @@ typedef struct Client {
 
     size_t next_line;
     int64_t started_at; /* moved on by the pauses since */
-    int64_t stopped_at; /* or NEVER while data transfer runs */
+    int64_t stopped_at; /* or PT_NEVER while data transfer runs */
 } Client;
 
 static void free_unsent(void *unsent)
@@ -97,10 +96,10 @@ static void send_what_is_due(void *data)
     while (pt_iec104_station_can_send(client->station)) {
         const Unsent *answer = g_queue_peek_head(&client->answers);
         const Iec104Line *line = next_line(client);
-        int64_t answer_due = answer ? answer->due : NEVER;
+        int64_t answer_due = answer ? answer->due : PT_NEVER;
         int64_t line_due =
             line ? client->started_at + pt_part_scaled(client->server->part, line->delay_ns)
-                 : NEVER;
+                 : PT_NEVER;
         int64_t now = pt_now();
         if (answer && answer_due <= now) {
             send_asdu(client, answer->asdu);
@@ -123,9 +122,9 @@ static void follow_transfer(Client *client)
     const GPtrArray *scenes = server->script->scenes;
     if (!pt_iec104_station_is_started(client->station)) {
         client->stopped_at = MIN(client->stopped_at, pt_now());
-    } else if (client->stopped_at != NEVER) {
+    } else if (client->stopped_at != PT_NEVER) {
         client->started_at += pt_now() - client->stopped_at;
-        client->stopped_at = NEVER;
+        client->stopped_at = PT_NEVER;
         if (!client->answerer.scene && scenes->len > 0)
             client->answerer.scene = scenes->pdata[server->scenes_begun++ % scenes->len];
     }

@@ -2,8 +2,6 @@
 
 #include <plctrace/text.h>
 
-#define NEVER INT64_MAX
-
 typedef enum Transfer { STOPPED, STARTED, STOPPING } Transfer;
 
 struct Iec104Station {
@@ -32,7 +30,7 @@ static int64_t t1_deadline(const Iec104Station *station)
 
 static void set_timer(Iec104Station *station)
 {
-    int64_t test_at = station->act ? NEVER : station->test_at;
+    int64_t test_at = station->act ? PT_NEVER : station->test_at;
     pt_timer_set(station->timer, MIN(t1_deadline(station), MIN(station->acknowledge_by, test_at)));
 }
 
@@ -51,7 +49,7 @@ static void transmit(Iec104Station *station, uint16_t first, uint16_t second, Pt
 static uint16_t acknowledge_all(Iec104Station *station)
 {
     station->unacknowledged = 0;
-    station->acknowledge_by = NEVER;
+    station->acknowledge_by = PT_NEVER;
     return (uint16_t)(station->next_to_receive << 1);
 }
 
@@ -125,7 +123,7 @@ static void take_function(Iec104Station *station, uint8_t function)
         if (station->act != IEC104_TESTFR_ACT)
             station->transfer = station->act == IEC104_STARTDT_ACT ? STARTED : STOPPED;
         station->act = 0;
-        station->confirm_by = NEVER;
+        station->confirm_by = PT_NEVER;
     } else if (function == IEC104_TESTFR_ACT) {
         send_function(station, IEC104_TESTFR_CON);
     } else if (station->is_server && function == IEC104_STARTDT_ACT) {
@@ -219,8 +217,8 @@ Iec104Station *pt_iec104_station_new(PtPart *part, PtLink *link, const Iec104Lis
         .is_server = part->is_server,
         .sent_at = g_array_new(false, false, sizeof(int64_t)),
         .timer = pt_timer_new(part, on_timer, station),
-        .confirm_by = NEVER,
-        .acknowledge_by = NEVER,
+        .confirm_by = PT_NEVER,
+        .acknowledge_by = PT_NEVER,
         .test_at = pt_now() + pt_iec104_parameters.t3_ns,
     };
     set_timer(station);

@@ -2,17 +2,15 @@
  * Plays Modbus clients. A request goes out when it is due and every reply that came before it in
  * the capture has come again, so a write stays ahead of the read that saw it, at any speed.
  */
+#include "replay/common/pacing.h"
 #include "replay/modbus/driver.h"
 
 #include <inttypes.h>
 
-/* How long to listen after a request that had no reply in the capture either. */
-#define SHORT_WAIT (250 * PT_MILLISECOND)
-#define CONNECT_AHEAD (20 * PT_MILLISECOND)
 /* RTU frames are 3.5 characters of 11 bits apart, and at least this. */
 #define SHORTEST_PAUSE (1750 * PT_MICROSECOND)
 
-enum { MOST_SILENCES = 3, PAUSE_BITS = 39 };
+enum { PAUSE_BITS = 39 };
 
 typedef struct Player Player;
 
@@ -88,7 +86,7 @@ static void miss_reply(Player *player, size_t index, const char *why)
     const PtRecord *record = awaited->step.record;
     awaited->step.connection->stale_transaction = awaited->transaction;
     if (record->reply_at.frame &&
-        (record->access != PT_READ || ++player->silences >= MOST_SILENCES)) {
+        (record->access != PT_READ || ++player->silences >= PT_MOST_SILENCES)) {
         pt_part_fail(player->part, "%s (frame %" PRIu64 ") got no reply from %s: %s", record->op,
                      record->at.frame, player->part->endpoint->text, why);
         player->is_playing = false;
@@ -151,7 +149,7 @@ static void on_closed(void *data, PtLink *link, const char *why)
     (void)link;
     connection->link = NULL;
     if (!connection->is_open || connection->route.link.transport != PT_TCP ||
-        (connection->awaited_count == 0 && ++player->silences > MOST_SILENCES)) {
+        (connection->awaited_count == 0 && ++player->silences > PT_MOST_SILENCES)) {
         pt_part_fail(player->part, "%s", why);
         player->is_playing = false;
     }
@@ -201,14 +199,13 @@ static void send_request(Player *player, const Step *step)
 
     int64_t timeout = player->part->timeout_ns;
     Awaited awaited = {*step, transaction,
-                       pt_now() + (record->reply_at.frame ? timeout : MIN(timeout, SHORT_WAIT))};
+                       pt_now() + (record->reply_at.frame ? timeout : MIN(timeout, PT_SHORT_WAIT))};
     g_array_append_val(player->awaited, awaited);
     connection->awaited_count++;
 }
 
 static bool must_wait_for_reply(const Player *player, const Step *step)
 {
-    enum { MOST_AWAITED = 1024 };
     if (step->connection->awaited_count > 0 && !has_ids(step->connection))
         return true;
     for (size_t i = 0; i < player->awaited->len; i++) {
@@ -216,7 +213,7 @@ static bool must_wait_for_reply(const Player *player, const Step *step)
         if (reply_frame && reply_frame < step->record->at.frame)
             return true;
     }
-    return player->awaited->len >= MOST_AWAITED;
+    return player->awaited->len >= PT_MOST_AWAITED;
 }
 
 /* Sends what it may, and returns when to look again if nothing comes. */
@@ -228,8 +225,8 @@ static int64_t send_due_requests(Player *player)
         int64_t due = pt_part_due(player->part, &step->record->at);
         if (must_wait_for_reply(player, step))
             break;
-        if (!connection->link && pt_now() < due - CONNECT_AHEAD)
-            return due - CONNECT_AHEAD;
+        if (!connection->link && pt_now() < due - PT_CONNECT_AHEAD)
+            return due - PT_CONNECT_AHEAD;
         if (!connection->link)
             open_connection(connection);
         if (!connection->is_open)
@@ -239,7 +236,7 @@ static int64_t send_due_requests(Player *player)
             return due;
         send_request(player, step);
     }
-    return INT64_MAX;
+    return PT_NEVER;
 }
 
 static void advance(void *data)
@@ -255,7 +252,7 @@ static void advance(void *data)
     int64_t wake = send_due_requests(player);
     for (size_t i = 0; i < player->awaited->len; i++)
         wake = MIN(wake, awaited_at(player, i)->deadline);
-    if (wake < INT64_MAX)
+    if (wake < PT_NEVER)
         pt_timer_set(player->timer, wake);
     if (player->next == player->steps->len && player->awaited->len == 0) {
         player->is_playing = false;

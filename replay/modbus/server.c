@@ -1,19 +1,14 @@
 /* Plays a Modbus device: the recorded replies in their order, and a memory for other requests. */
+#include "replay/common/answers.h"
 #include "replay/modbus/driver.h"
 #include "replay/modbus/memory.h"
 #include "replay/outbox.h"
 
 enum { NO_RESPONSE_FROM_TARGET = 0x0b };
 
-/* The recorded exchanges of one request. */
-typedef struct Answers {
-    GPtrArray *records;
-    size_t next;
-} Answers;
-
 typedef struct Server {
     PtPart *part;
-    GHashTable *answers; /* by unit and PDU */
+    PtAnswers *answers;
     ModbusMemory *memory;
     bool has_unit[UINT8_MAX + 1];
     GHashTable *peers;
@@ -28,12 +23,12 @@ typedef struct Peer {
     PtOutbox *outbox;
 } Peer;
 
-static GBytes *key_of(const ModbusAdu *request)
+static GByteArray *question_of(const ModbusAdu *request)
 {
-    GByteArray *key = g_byte_array_new();
-    pt_add_u8(key, (uint8_t)request->unit);
-    pt_add_bytes(key, request->pdu);
-    return g_byte_array_free_to_bytes(key);
+    GByteArray *question = g_byte_array_new();
+    pt_add_u8(question, (uint8_t)request->unit);
+    pt_add_bytes(question, request->pdu);
+    return question;
 }
 
 static void reply_after(Peer *peer, const ModbusAdu *request, const PtAddress *to, PtBytes pdu,
@@ -44,14 +39,10 @@ static void reply_after(Peer *peer, const ModbusAdu *request, const PtAddress *t
     pt_outbox_post(peer->outbox, peer->link, to, pt_built(message), delay_ns);
 }
 
-static void answer_as_recorded(Peer *peer, Answers *answers, const ModbusAdu *request,
+static void answer_as_recorded(Peer *peer, const PtRecord *record, const ModbusAdu *request,
                                const PtAddress *from)
 {
     Server *server = peer->server;
-    size_t count = answers->records->len;
-    bool has_run_out = answers->next / count >= server->part->rounds;
-    const PtRecord *record =
-        answers->records->pdata[has_run_out ? count - 1 : answers->next++ % count];
     ModbusAdu reply;
     pt_modbus_unwrap(record->protocol, record->reply, &reply);
     if (!reply.intact)
@@ -83,10 +74,10 @@ static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress
     pt_modbus_unwrap(peer->framing, bytes, &request);
     if (!request.intact || pt_outbox_is_full(peer->outbox))
         return;
-    g_autoptr(GBytes) key = key_of(&request);
-    Answers *answers = g_hash_table_lookup(peer->server->answers, key);
-    if (answers)
-        answer_as_recorded(peer, answers, &request, from);
+    g_autoptr(GByteArray) question = question_of(&request);
+    const PtRecord *recorded = pt_answers_next(peer->server->answers, pt_built(question));
+    if (recorded)
+        answer_as_recorded(peer, recorded, &request, from);
     else
         answer_from_memory(peer, &request, from);
 }
@@ -130,13 +121,6 @@ static void on_closed(void *data, PtLink *link, const char *why)
     g_hash_table_remove(peer->server->peers, peer);
 }
 
-static void free_answers(void *data)
-{
-    Answers *answers = data;
-    g_ptr_array_unref(answers->records);
-    g_free(answers);
-}
-
 /* Where the capture lacks the reply, the device is not known to have been silent. */
 static bool shows_the_answer(const PtRecord *record, const ModbusAdu *reply)
 {
@@ -157,14 +141,8 @@ static void add_answer(Server *server, const PtRecord *record)
     server->has_unit[request.unit] |= reply.intact;
     if (!shows_the_answer(record, &reply))
         return;
-    g_autoptr(GBytes) key = key_of(&request);
-    Answers *answers = g_hash_table_lookup(server->answers, key);
-    if (!answers) {
-        answers = g_new(Answers, 1);
-        *answers = (Answers){g_ptr_array_new(), 0};
-        g_hash_table_insert(server->answers, g_bytes_ref(key), answers);
-    }
-    g_ptr_array_add(answers->records, (void *)record);
+    g_autoptr(GByteArray) question = question_of(&request);
+    pt_answers_add(server->answers, pt_built(question), record);
 }
 
 /* Backwards, so that the memory starts with each point's first value. */
@@ -204,8 +182,7 @@ void *pt_modbus_serve(PtPart *part, GError **error)
 {
     Server *server = g_new0(Server, 1);
     server->part = part;
-    server->answers = g_hash_table_new_full(g_bytes_hash, g_bytes_equal,
-                                            (GDestroyNotify)g_bytes_unref, free_answers);
+    server->answers = pt_answers_new(part);
     server->memory = pt_modbus_memory_new();
     server->peers = g_hash_table_new_full(NULL, NULL, free_peer, NULL);
     for (size_t i = 0; i < part->record_count; i++)
@@ -220,7 +197,7 @@ void pt_modbus_free_server(void *data)
 {
     Server *server = data;
     g_hash_table_unref(server->peers);
-    g_hash_table_unref(server->answers);
+    pt_answers_free(server->answers);
     pt_modbus_memory_free(server->memory);
     g_free(server);
 }

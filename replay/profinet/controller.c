@@ -1,36 +1,23 @@
 /* The controller's end: its links, and the search for the target. */
 #include "replay/profinet/controller.h"
 
-static bool wants_frame(void *data, PtBytes bytes)
+static bool wants_frame(void *data, const PnFrame *frame)
 {
     const PnController *self = data;
-    PnFrame frame;
-    return pt_pn_unwrap(bytes, &frame) && pt_pn_target_wants(&self->target, &frame);
+    return pt_pn_target_wants(&self->target, frame);
 }
 
-static void take_frame(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
+static void take_frame(void *data, const PnFrame *frame)
 {
     PnController *self = data;
-    PnFrame frame;
     GHashTableIter each;
     void *open;
-    (void)link;
-    (void)from;
-    pt_pn_unwrap(bytes, &frame);
     g_hash_table_iter_init(&each, self->open);
     while (g_hash_table_iter_next(&each, NULL, &open)) {
-        if (pt_pn_live_input(((PnOpen *)open)->live, &frame))
+        if (pt_pn_live_input(((PnOpen *)open)->live, frame))
             return;
     }
-    pt_pn_target_input(&self->target, &frame);
-}
-
-static void lose_wire(void *data, PtLink *link, const char *why)
-{
-    PnController *self = data;
-    (void)link;
-    self->wire.link = NULL;
-    pt_part_fail(self->part, "%s", why);
+    pt_pn_target_input(&self->target, frame);
 }
 
 static bool open_calls(PnController *self, GError **error)
@@ -73,8 +60,7 @@ static void target_done(void *data)
 
 void pt_pn_controller_play(void *controller)
 {
-    static const PtLinkHandler handler = {
-        .wants = wants_frame, .received = take_frame, .closed = lose_wire};
+    static const PnWireHandler handler = {wants_frame, take_frame};
     PnController *self = controller;
     g_autoptr(GError) error = NULL;
     self->step = 0;

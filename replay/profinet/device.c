@@ -1,4 +1,5 @@
 /* The IO device's end: its links, and its relations from Connect to Release. */
+#include "replay/common/hosts.h"
 #include "replay/profinet/accept.h"
 #include "replay/profinet/calls.h"
 #include "replay/profinet/driver.h"
@@ -10,7 +11,7 @@
 #define OUT_OF_RELATIONS UINT32_C(0xdb814004)
 #define UNKNOWN_RELATION UINT32_C(0x00814005)
 
-enum { MOST_RELATIONS = 8, ABORT_RERUN = 14, USUAL_ROOM = 1024, LOOPBACK_NET = 127 };
+enum { MOST_RELATIONS = 8, ABORT_RERUN = 14, USUAL_ROOM = 1024 };
 
 typedef struct Device Device;
 
@@ -208,37 +209,23 @@ static uint32_t answer(void *data, const PnCall *request, GByteArray *out)
     return 0;
 }
 
-static bool wants_frame(void *data, PtBytes bytes)
+static bool wants_frame(void *data, const PnFrame *frame)
 {
     const Device *self = data;
-    PnFrame frame;
-    return pt_pn_unwrap(bytes, &frame) && frame.ethertype == PN_ETHERTYPE &&
-           !pt_address_is_group(&frame.source) &&
-           (pt_address_equal(&frame.destination, &self->wire.mac) ||
-            (pt_address_equal(&frame.destination, &pt_dcp_everyone) &&
-             pt_pn_station_is_sought(self->station, &frame)));
+    return frame->ethertype == PN_ETHERTYPE && !pt_address_is_group(&frame->source) &&
+           (pt_address_equal(&frame->destination, &self->wire.mac) ||
+            (pt_address_equal(&frame->destination, &pt_dcp_everyone) &&
+             pt_pn_station_is_sought(self->station, frame)));
 }
 
-static void take_frame(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
+static void take_frame(void *data, const PnFrame *frame)
 {
     Device *self = data;
-    PnFrame frame;
-    (void)link;
-    (void)from;
-    pt_pn_unwrap(bytes, &frame);
     for (size_t i = 0; i < self->served->len; i++) {
-        if (pt_pn_live_input(((Served *)self->served->pdata[i])->live, &frame))
+        if (pt_pn_live_input(((Served *)self->served->pdata[i])->live, frame))
             return;
     }
-    pt_pn_station_input(self->station, &frame);
-}
-
-static void lose_wire(void *data, PtLink *link, const char *why)
-{
-    Device *self = data;
-    (void)link;
-    self->wire.link = NULL;
-    pt_part_fail(self->wire.part, "%s", why);
+    pt_pn_station_input(self->station, frame);
 }
 
 static bool needs_wire(const PtPart *part)
@@ -253,16 +240,14 @@ static bool needs_wire(const PtPart *part)
 /* DCP tells controllers where we are, so on an interface that is its address, not loopback. */
 static bool open_links(Device *self, GError **error)
 {
-    static const PtLinkHandler frames = {
-        .wants = wants_frame, .received = take_frame, .closed = lose_wire};
+    static const PnWireHandler frames = {wants_frame, take_frame};
     static const PnCallHandler calls = {answer, returned};
     PnWire *wire = &self->wire;
     PtPart *part = wire->part;
     PtAddress host = pt_part_address(part, 0);
     if (needs_wire(part) && !pt_pn_wire_open(wire, &frames, self, error))
         return false;
-    if (!wire->link ||
-        (host.family == PT_IPV4 && host.bytes[0] != 0 && host.bytes[0] != LOOPBACK_NET))
+    if (!wire->link || (host.family == PT_IPV4 && !pt_is_wildcard(&host) && !pt_is_loopback(&host)))
         wire->ip = host;
     if (wire->ip.family != PT_IPV4)
         return pt_fail(error, "a PROFINET device needs an IPv4 address: give one to the "

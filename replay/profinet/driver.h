@@ -9,8 +9,6 @@ typedef struct PnOptions {
     int64_t watchdog_ns;
 } PnOptions;
 
-extern const PtDriver pt_profinet_driver;
-
 void *pt_pn_controller_new(PtPart *part, const PnOptions *options, GError **error);
 void pt_pn_controller_play(void *controller);
 void pt_pn_controller_stop(void *controller);

@@ -3,13 +3,52 @@
 enum { ETHERTYPE_VLAN = 0x8100, PRIORITY_BITS = 0xe000, SHORTEST_FRAME = 60, VERSION = 0x0100 };
 enum { CONTROL_COMMAND_AT = 28 };
 
-bool pt_pn_wire_open(PnWire *wire, const PtLinkHandler *handler, void *data, GError **error)
+static bool unwrap(PtBytes bytes, PnFrame *out)
 {
+    PtCursor in = pt_cursor(bytes);
+    out->destination = pt_pn_mac(&in);
+    out->source = pt_pn_mac(&in);
+    while ((out->ethertype = pt_be16(&in)) == ETHERTYPE_VLAN)
+        pt_skip(&in, 2);
+    out->payload = pt_rest(&in);
+    return pt_ok(&in);
+}
+
+static bool wants(void *data, PtBytes bytes)
+{
+    const PnWire *wire = data;
+    PnFrame frame;
+    return unwrap(bytes, &frame) && wire->handler->wants(wire->data, &frame);
+}
+
+static void on_received(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
+{
+    const PnWire *wire = data;
+    PnFrame frame;
+    (void)link, (void)from;
+    unwrap(bytes, &frame);
+    wire->handler->received(wire->data, &frame);
+}
+
+static void on_closed(void *data, PtLink *link, const char *why)
+{
+    PnWire *wire = data;
+    (void)link;
+    wire->link = NULL;
+    pt_part_fail(wire->part, "%s", why);
+}
+
+bool pt_pn_wire_open(PnWire *wire, const PnWireHandler *handler, void *data, GError **error)
+{
+    static const PtLinkHandler frames = {
+        .wants = wants, .received = on_received, .closed = on_closed};
     static const char filter[] = "ether proto 0x8892 or arp or (vlan and ether proto 0x8892)";
     if (!pt_part_interface(wire->part, &wire->mac, &wire->ip, &wire->netmask, error))
         return false;
     wire->frame = g_byte_array_new();
-    wire->link = pt_link_raw(wire->part, filter, handler, data, error);
+    wire->handler = handler;
+    wire->data = data;
+    wire->link = pt_link_raw(wire->part, filter, &frames, wire, error);
     return wire->link != NULL;
 }
 
@@ -38,17 +77,6 @@ void pt_pn_wire_send(PnWire *wire)
         pt_add_zeroes(wire->frame, SHORTEST_FRAME - wire->frame->len);
     if (wire->link)
         pt_link_send(wire->link, pt_built(wire->frame));
-}
-
-bool pt_pn_unwrap(PtBytes bytes, PnFrame *out)
-{
-    PtCursor in = pt_cursor(bytes);
-    out->destination = pt_pn_mac(&in);
-    out->source = pt_pn_mac(&in);
-    while ((out->ethertype = pt_be16(&in)) == ETHERTYPE_VLAN)
-        pt_skip(&in, 2);
-    out->payload = pt_rest(&in);
-    return pt_ok(&in);
 }
 
 void pt_dcp_send(PnWire *wire, const PtAddress *to, const Dcp *header, PtBytes blocks)

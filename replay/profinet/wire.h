@@ -9,25 +9,33 @@
 
 enum { PN_ETHERTYPE_ARP = 0x0806, PN_UNTAGGED = -1 };
 
-typedef struct PnWire {
-    PtPart *part;
-    PtLink *link; /* NULL without --iface */
-    PtAddress mac, ip, netmask;
-    GByteArray *frame;
-} PnWire;
-
 typedef struct PnFrame {
     PtAddress source, destination;
     uint16_t ethertype;
     PtBytes payload;
 } PnFrame;
 
-bool pt_pn_wire_open(PnWire *wire, const PtLinkHandler *handler, void *data, GError **error);
+typedef struct PnWireHandler {
+    /* False keeps a frame from `received` and the recording. */
+    bool (*wants)(void *data, const PnFrame *frame);
+    void (*received)(void *data, const PnFrame *frame);
+} PnWireHandler;
+
+typedef struct PnWire {
+    PtPart *part;
+    PtLink *link; /* NULL without --iface */
+    PtAddress mac, ip, netmask;
+    GByteArray *frame;
+    const PnWireHandler *handler;
+    void *data;
+} PnWire;
+
+/* An interface that fails later ends the replay. */
+bool pt_pn_wire_open(PnWire *wire, const PnWireHandler *handler, void *data, GError **error);
 void pt_pn_wire_close(PnWire *wire);
 /* Starts a frame, to which the caller adds. `tag` gives the priority, or is PN_UNTAGGED. */
 GByteArray *pt_pn_wire_begin(PnWire *wire, const PtAddress *to, int tag, uint16_t ethertype);
 void pt_pn_wire_send(PnWire *wire);
-bool pt_pn_unwrap(PtBytes bytes, PnFrame *out);
 
 void pt_dcp_send(PnWire *wire, const PtAddress *to, const Dcp *header, PtBytes blocks);
 /* For blocks that have a qualifier. */

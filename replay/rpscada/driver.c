@@ -1,8 +1,9 @@
 /* Plays RPSCADA's discovery. The tag traffic that follows is the EtherNet/IP driver's. */
 #include "dissect/rpscada/rpscada.h"
+#include "replay/common/answers.h"
+#include "replay/common/hosts.h"
 #include "replay/outbox.h"
 
-#include <plctrace/driver.h>
 #include <plctrace/text.h>
 
 #define RETRY_INTERVAL (5 * PT_MILLISECOND)
@@ -12,14 +13,6 @@ static uint16_t station_port(const PtPart *part)
 {
     return part->device->address.port ? RPSCADA_STATION_PORT
                                       : pt_part_port(part, RPSCADA_STATION_PORT);
-}
-
-static bool has_ip_endpoint(const PtPart *part, GError **error)
-{
-    PtFamily family = part->endpoint->address.family;
-    return (part->endpoint->transport != PT_SERIAL && family != PT_MAC) ||
-           pt_fail(error, "RPSCADA needs HOST or HOST:PORT, which '%s' is not",
-                   part->endpoint->text);
 }
 
 /* The master */
@@ -95,7 +88,7 @@ static bool is_taken(const PtAddress *station)
 
 static void *plan(PtPart *part, GError **error)
 {
-    if (!has_ip_endpoint(part, error))
+    if (!pt_check_ip_endpoint(part, "RPSCADA", error))
         return NULL;
     Master *master = g_new(Master, 1);
     *master = (Master){.part = part,
@@ -142,8 +135,7 @@ static void free_master(void *data)
 
 typedef struct Station {
     PtPart *part;
-    GPtrArray *answers;
-    size_t next;
+    PtAnswers *answers;
     PtLink *link; /* to answer from */
     PtOutbox *outbox;
 } Station;
@@ -151,13 +143,12 @@ typedef struct Station {
 static void on_discovery(void *data, PtLink *link, PtBytes bytes, const PtAddress *from)
 {
     Station *station = data;
-    size_t count = station->answers->len;
     (void)link;
-    if (!pt_rpscada_is_discovery(bytes) || count == 0 || pt_outbox_is_full(station->outbox))
+    if (!pt_rpscada_is_discovery(bytes) || pt_outbox_is_full(station->outbox))
         return;
-    bool has_run_out = station->next / count >= station->part->rounds;
-    const PtRecord *record =
-        station->answers->pdata[has_run_out ? count - 1 : station->next++ % count];
+    const PtRecord *record = pt_answers_next(station->answers, pt_text(RPSCADA_DISCOVERY));
+    if (!record)
+        return;
     PtAddress master = *from;
     master.port = RPSCADA_MASTER_PORT;
     pt_outbox_post(station->outbox, station->link, &master, record->reply,
@@ -168,7 +159,7 @@ static void free_station(void *data)
 {
     Station *station = data;
     pt_outbox_free(station->outbox);
-    g_ptr_array_unref(station->answers);
+    pt_answers_free(station->answers);
     g_free(station);
 }
 
@@ -193,14 +184,15 @@ static bool open_links(Station *station, GError **error)
 
 static void *serve(PtPart *part, GError **error)
 {
-    if (!has_ip_endpoint(part, error))
+    if (!pt_check_ip_endpoint(part, "RPSCADA", error))
         return NULL;
     Station *station = g_new(Station, 1);
-    *station = (Station){.part = part, .answers = g_ptr_array_new(), .outbox = pt_outbox_new(part)};
+    *station =
+        (Station){.part = part, .answers = pt_answers_new(part), .outbox = pt_outbox_new(part)};
     for (size_t i = 0; i < part->record_count; i++) {
         RpscadaAnswer answer;
         if (pt_rpscada_parse_answer(part->records[i]->reply, &answer))
-            g_ptr_array_add(station->answers, (void *)part->records[i]);
+            pt_answers_add(station->answers, pt_text(RPSCADA_DISCOVERY), part->records[i]);
     }
     if (!open_links(station, error))
         g_clear_pointer(&station, free_station);
