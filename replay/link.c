@@ -46,24 +46,30 @@ static void destroy(PtLink *link)
     g_ptr_array_add(stage->dead_links, link);
 }
 
+/* A driver that has no `closed` still holds its link, which therefore stays until it is closed. */
+static void report_trouble(PtLink *link)
+{
+    if (!link->handler->closed && !link->was_accepted) {
+        pt_part_fail(&link->cast->part, "%s", link->trouble);
+        return;
+    }
+    link->is_closing = true;
+    if (link->handler->closed)
+        link->handler->closed(link->data, link, link->trouble);
+    destroy(link);
+}
+
 static void on_timer(void *data)
 {
     PtLink *link = data;
-    if (!link->is_closing && !link->trouble && link->is_open) {
-        if (link->handler->opened)
-            link->handler->opened(link->data, link);
-        return;
-    }
-    if (!link->is_closing && !link->trouble)
-        link->trouble = pt_why_unreachable(pt_link_peer(link), ETIMEDOUT);
-    if (!link->is_closing) {
-        link->is_closing = true;
-        if (link->handler->closed)
-            link->handler->closed(link->data, link, link->trouble);
-        else if (!link->own_side || !link->cast->part.is_server)
-            pt_part_fail(&link->cast->part, "%s", link->trouble);
-    }
-    destroy(link);
+    if (link->is_closing)
+        destroy(link);
+    else if (link->trouble)
+        report_trouble(link);
+    else if (!link->is_open)
+        pt_link_unreachable(link, ETIMEDOUT);
+    else if (link->handler->opened)
+        link->handler->opened(link->data, link);
 }
 
 static void on_ready(void *data, uint32_t events)
@@ -103,10 +109,13 @@ void pt_link_break(PtLink *link, const char *format, ...)
     pt_timer_set(link->timer, 0);
 }
 
-void pt_link_set_open(PtLink *link)
+void pt_link_unreachable(PtLink *link, int cause)
 {
-    link->is_open = true;
-    pt_timer_set(link->timer, 0);
+    const char *advice = cause == ECONNREFUSED
+                             ? "check the port, and that the device's server is running"
+                             : "check the address, the cable, and this computer's own subnet";
+    pt_link_break(link, "cannot reach %s: %s; %s", PT_ADDRESS_TEXT(pt_link_peer(link)),
+                  g_strerror(cause), advice);
 }
 
 void pt_link_note_server(PtLink *link, const PtAddress *server)
@@ -207,12 +216,11 @@ void pt_stream_send(PtLink *link, const PtAddress *to, PtBytes bytes)
         pt_link_break(link, "%s has stopped reading", link->name);
 }
 
-static bool needs_ip_address(const PtPart *part, const PtLinkSpec *spec, GError **error)
+static bool has_address(const PtPart *part, const PtLinkSpec *spec, GError **error)
 {
-    if (spec->transport == PT_SERIAL || pt_cast_of(part)->host.family != PT_NO_ADDRESS)
-        return false;
-    return !pt_fail(error, "%s needs an IP address, which '%s' is not", part->records[0]->proto,
-                    part->endpoint->text);
+    return spec->transport == PT_SERIAL || pt_cast_of(part)->host.family != PT_NO_ADDRESS ||
+           pt_fail(error, "%s needs an IP address, which '%s' is not", part->records[0]->proto,
+                   part->endpoint->text);
 }
 
 PtLink *pt_link_connect(PtPart *part, const PtLinkSpec *spec)
@@ -220,13 +228,13 @@ PtLink *pt_link_connect(PtPart *part, const PtLinkSpec *spec)
     static const PtLinkKind stillborn = {0};
     g_autoptr(GError) error = NULL;
     PtLink *link = NULL;
-    if (!needs_ip_address(part, spec, &error)) {
+    if (has_address(part, spec, &error)) {
         if (spec->transport == PT_TCP)
             return pt_tcp_connect(part, spec);
         link = (spec->transport == PT_UDP ? pt_udp_connect : pt_serial_open)(part, spec, &error);
     }
     if (link) {
-        pt_link_set_open(link);
+        pt_timer_set(link->timer, 0);
     } else {
         link = pt_link_new(part, &stillborn, -1, spec->handler, spec->data);
         pt_link_break(link, "%s", error->message);
@@ -236,7 +244,7 @@ PtLink *pt_link_connect(PtPart *part, const PtLinkSpec *spec)
 
 PtLink *pt_link_listen(PtPart *part, const PtLinkSpec *spec, GError **error)
 {
-    if (needs_ip_address(part, spec, error))
+    if (!has_address(part, spec, error))
         return NULL;
     PtAddress local = pt_part_address(part, spec->port);
     PtLink *link = spec->transport == PT_TCP ? pt_tcp_listen(part, spec, error)

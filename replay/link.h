@@ -27,11 +27,12 @@ struct PtLink {
     PtWire wire;
     unsigned own_side;
     GByteArray *in, *out;
-    bool is_open;    /* it can send */
-    bool is_closing; /* the driver has let go of it */
-    char *trouble;   /* to be told from the loop */
-    PtTimer *timer;  /* for that, for `opened`, and for time-outs */
-    void *extra;     /* the transport's own */
+    bool was_accepted; /* by a listener */
+    bool is_open;      /* it can send */
+    bool is_closing;   /* the driver has let go of it */
+    char *trouble;     /* to be told from the loop */
+    PtTimer *timer;    /* for that, for `opened`, and for time-outs */
+    void *extra;       /* the transport's own */
 };
 
 /* `descriptor` may be -1 for a link that has failed already. */
@@ -39,7 +40,8 @@ PtLink *pt_link_new(PtPart *part, const PtLinkKind *kind, int descriptor,
                     const PtLinkHandler *handler, void *data);
 /* Ends the link from the loop, so that a driver is never called back from its own call. */
 void pt_link_break(PtLink *link, const char *format, ...) G_GNUC_PRINTF(2, 3);
-void pt_link_set_open(PtLink *link);
+/* The same, for a peer that cannot be reached. `cause` is an errno. */
+void pt_link_unreachable(PtLink *link, int cause);
 /* Names the server's end, by which the verdict finds this device among the live records. */
 void pt_link_note_server(PtLink *link, const PtAddress *server);
 void pt_link_announce(PtPart *part, const char *where, const char *transport);
@@ -53,8 +55,5 @@ PtLink *pt_tcp_connect(PtPart *part, const PtLinkSpec *spec);
 PtLink *pt_tcp_listen(PtPart *part, const PtLinkSpec *spec, GError **error);
 PtLink *pt_udp_connect(PtPart *part, const PtLinkSpec *spec, GError **error);
 PtLink *pt_serial_open(PtPart *part, const PtLinkSpec *spec, GError **error);
-/* tcp.c: explains a failed bind, or a failure to reach the target. */
-bool pt_fail_to_bind(GError **error, const PtAddress *local, const char *transport, int cause);
-char *pt_why_unreachable(const PtAddress *target, int cause);
 
 #endif

@@ -25,7 +25,7 @@ struct PtLoop {
     int64_t alarm_deadline;
     GSequence *timers;
     uint64_t timers_set;
-    sigset_t mask_before;
+    sigset_t caught;
     void (*signalled)(void *data);
     void *data;
 };
@@ -48,29 +48,15 @@ static void on_signal(void *owner, uint32_t events)
         loop->signalled(loop->data);
 }
 
-/* SIGPIPE too: a closed standard error must not keep us from leaving a device safe. */
-static sigset_t signals_to_catch(void)
-{
-    sigset_t set;
-    struct sigaction hang_up;
-    sigemptyset(&set);
-    sigaddset(&set, SIGINT);
-    sigaddset(&set, SIGTERM);
-    sigaddset(&set, SIGPIPE);
-    if (sigaction(SIGHUP, NULL, &hang_up) == 0 && hang_up.sa_handler != SIG_IGN)
-        sigaddset(&set, SIGHUP);
-    return set;
-}
-
 PtLoop *pt_loop_new(void (*signalled)(void *data), void *data, GError **error)
 {
     PtLoop *loop = g_new0(PtLoop, 1);
-    sigset_t caught = signals_to_catch();
-    sigprocmask(SIG_BLOCK, &caught, &loop->mask_before);
+    sigemptyset(&loop->caught);
     loop->epoll = epoll_create1(EPOLL_CLOEXEC);
     loop->alarm =
         (PtWatch){timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC), on_alarm, loop};
-    loop->signals = (PtWatch){signalfd(-1, &caught, SFD_NONBLOCK | SFD_CLOEXEC), on_signal, loop};
+    loop->signals =
+        (PtWatch){signalfd(-1, &loop->caught, SFD_NONBLOCK | SFD_CLOEXEC), on_signal, loop};
     loop->timers = g_sequence_new(NULL);
     loop->signalled = signalled;
     loop->data = data;
@@ -82,12 +68,22 @@ PtLoop *pt_loop_new(void (*signalled)(void *data), void *data, GError **error)
     return loop;
 }
 
+void pt_loop_catch(PtLoop *loop, int number)
+{
+    struct sigaction before;
+    if (sigaction(number, NULL, &before) == 0 && before.sa_handler == SIG_IGN)
+        return;
+    sigaddset(&loop->caught, number);
+    sigprocmask(SIG_BLOCK, &loop->caught, NULL);
+    signalfd(loop->signals.descriptor, &loop->caught, 0);
+}
+
 void pt_loop_free(PtLoop *loop)
 {
     struct signalfd_siginfo signal;
     while (read(loop->signals.descriptor, &signal, sizeof signal) > 0)
         continue;
-    sigprocmask(SIG_SETMASK, &loop->mask_before, NULL);
+    sigprocmask(SIG_UNBLOCK, &loop->caught, NULL);
     close(loop->signals.descriptor);
     close(loop->alarm.descriptor);
     close(loop->epoll);

@@ -13,9 +13,10 @@ typedef struct PtWatch {
     void *owner;
 } PtWatch;
 
-/* From here to the free, SIGINT, SIGTERM and SIGHUP only call `signalled`. */
 PtLoop *pt_loop_new(void (*signalled)(void *data), void *data, GError **error);
 void pt_loop_free(PtLoop *loop);
+/* From here to the free, the signal only calls `signalled`; SIGPIPE or an ignored one, nothing. */
+void pt_loop_catch(PtLoop *loop, int number);
 /* Waits for the next events or deadline, and handles them. */
 void pt_loop_turn(PtLoop *loop);
 

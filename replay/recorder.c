@@ -1,5 +1,6 @@
 #include "replay/recorder.h"
 
+#include <errno.h>
 #include <netinet/in.h>
 #include <pcap/pcap.h>
 #include <pcap/usb.h>
@@ -12,6 +13,7 @@ struct PtRecorder {
     PtRun *run;
     pcap_t *pcap;
     pcap_dumper_t *dumper;
+    int write_error; /* the first errno */
     int link_type;
     int64_t clock_offset; /* one reading of the wall clock, so that its steps do not matter */
     int64_t time_ns;
@@ -32,20 +34,23 @@ PtRecorder *pt_recorder_new(PtRun *run, FILE *file, bool as_usb)
         recorder->pcap = pcap_open_dead_with_tstamp_precision(recorder->link_type, SNAP_LENGTH,
                                                               PCAP_TSTAMP_PRECISION_NANO);
         recorder->dumper = pcap_dump_fopen(recorder->pcap, file);
+        recorder->write_error = recorder->dumper ? 0 : EIO;
     }
     return recorder;
 }
 
 bool pt_recorder_close(PtRecorder *recorder)
 {
-    bool written = !recorder->pcap || (recorder->dumper && pcap_dump_flush(recorder->dumper) == 0 &&
-                                       !ferror(pcap_dump_file(recorder->dumper)));
+    int cause = recorder->write_error;
+    if (!cause && recorder->dumper && pcap_dump_flush(recorder->dumper) != 0)
+        cause = errno;
     g_clear_pointer(&recorder->dumper, pcap_dump_close);
     g_clear_pointer(&recorder->pcap, pcap_close);
     g_hash_table_unref(recorder->macs);
     g_byte_array_unref(recorder->frame);
     g_free(recorder);
-    return written;
+    errno = cause;
+    return cause == 0;
 }
 
 uint64_t pt_recorder_frames(const PtRecorder *recorder)
@@ -81,7 +86,7 @@ static void emit(PtRecorder *recorder, PtBytes bytes)
     if (recorder->run)
         pt_run_frame(recorder->run,
                      &(PtFrame){bytes, bytes.size, recorder->link_type, recorder->time_ns, NULL});
-    if (recorder->dumper) {
+    if (recorder->dumper && !recorder->write_error) {
         struct pcap_pkthdr header = {
             .ts = {(time_t)(recorder->time_ns / PT_SECOND),
                    (suseconds_t)(recorder->time_ns % PT_SECOND)},
@@ -89,6 +94,8 @@ static void emit(PtRecorder *recorder, PtBytes bytes)
             .len = (bpf_u_int32)bytes.size,
         };
         pcap_dump((u_char *)recorder->dumper, &header, bytes.data);
+        if (ferror(pcap_dump_file(recorder->dumper)))
+            recorder->write_error = errno;
     }
 }
 
@@ -150,7 +157,7 @@ static void add_ip_header(PtRecorder *recorder, const PtAddress *from, const PtA
         pt_set_be16(out, start + 10, checksum(add_up(0, out->data + start, 20)));
 }
 
-/* `header` has room for the two ports at its start. */
+/* `header` is what follows the two ports. */
 static void emit_ip(PtRecorder *recorder, const PtAddress *from, const PtAddress *to,
                     uint8_t protocol, PtBytes header, PtBytes data)
 {

@@ -1,11 +1,11 @@
+#include "replay/common/pacing.h"
 #include "replay/stage_state.h"
 
 #include <errno.h>
 #include <math.h>
+#include <signal.h>
 #include <sys/resource.h>
 
-/* Time for a connection to open, so that the first request is on time too. */
-#define LEAD_IN (20 * PT_MILLISECOND)
 /* For the peers' FINs and the last bytes on a serial line. */
 #define LAST_WORDS (250 * PT_MILLISECOND)
 #define PROGRESS_INTERVAL (200 * PT_MILLISECOND)
@@ -173,7 +173,7 @@ static void play_round(PtStage *stage)
 {
     stage->round_start = pt_now();
     if (stage->rounds_started++ == 0 && isfinite(stage->options->common.speed))
-        stage->round_start += LEAD_IN;
+        stage->round_start += PT_CONNECT_AHEAD;
     stage->latest_due = stage->first_ns;
     for (size_t i = 0; i < stage->casts->len; i++) {
         PtCast *cast = stage->casts->pdata[i];
@@ -227,9 +227,20 @@ static bool is_all_serial(const PtStage *stage)
     return true;
 }
 
+/* Neither a closed standard error nor Ctrl-Z may leave a machine running with nobody to stop it. */
+static void catch_signals(PtStage *stage)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE};
+    for (size_t i = 0; i < G_N_ELEMENTS(signals); i++)
+        pt_loop_catch(stage->loop, signals[i]);
+    if (!stage->options->common.is_server)
+        pt_loop_catch(stage->loop, SIGTSTP);
+}
+
 PtEnding pt_stage_run(PtStage *stage, PtRun *live, FILE *file, GError **error)
 {
     const PtPart *common = &stage->options->common;
+    catch_signals(stage);
     stage->recorder = pt_recorder_new(live, file, is_all_serial(stage));
     if (common->is_server) {
         run_servers(stage);
@@ -243,7 +254,7 @@ PtEnding pt_stage_run(PtStage *stage, PtRun *live, FILE *file, GError **error)
     turn_while(stage, has_links, LAST_WORDS);
     pt_links_free_all(stage);
     if (!pt_recorder_close(g_steal_pointer(&stage->recorder)))
-        stage->file_error = errno ? errno : EIO;
+        stage->file_error = errno;
     g_clear_pointer(&stage->loop, pt_loop_free);
 
     if (!stage->failure)

@@ -58,7 +58,12 @@ int pt_earlier_frame_first(const void *first, const void *second);
 /* casting.c: makes the casts, with the records that the user allows. */
 bool pt_cast_devices(PtStage *stage, const PtRecording *recording, GError **error);
 void pt_cast_free(void *data);
+
+/* guard.c: refuses the cast, or takes records out of it. */
+bool pt_cast_guard(PtCast *cast, GError **error);
 PtEffect pt_effect_of(const PtDriver *driver, const PtRecord *record);
+
+/* part.c */
 void pt_stage_count_omission(PtStage *stage, const char *why);
 
 /* link.c */

@@ -148,7 +148,10 @@ typedef struct PtLinkHandler {
     void (*opened)(void *data, PtLink *link);
     /* A message, a datagram, or a whole Ethernet frame with any VLAN tag (`from` is then NULL). */
     void (*received)(void *data, PtLink *link, PtBytes bytes, const PtAddress *from);
-    /* Optional: the link is gone, and not to be used again. `why` is a whole sentence. */
+    /*
+     * Optional: the link is gone, and not to be used again. `why` is a whole sentence. Without it a
+     * listener's connection goes unnoticed, and the loss of any other link fails the part.
+     */
     void (*closed)(void *data, PtLink *link, const char *why);
 } PtLinkHandler;
 

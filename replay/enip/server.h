@@ -6,10 +6,10 @@
 #define REPLAY_ENIP_SERVER_H
 
 #include "replay/common/answers.h"
+#include "replay/common/outbox.h"
 #include "replay/enip/memory.h"
 #include "replay/enip/producer.h"
 #include "replay/enip/symbols.h"
-#include "replay/outbox.h"
 
 typedef struct Server {
     PtPart *part;

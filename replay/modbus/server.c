@@ -1,8 +1,8 @@
 /* Plays a Modbus device: the recorded replies in their order, and a memory for other requests. */
 #include "replay/common/answers.h"
+#include "replay/common/outbox.h"
 #include "replay/modbus/driver.h"
 #include "replay/modbus/memory.h"
-#include "replay/outbox.h"
 
 enum { NO_RESPONSE_FROM_TARGET = 0x0b };
 

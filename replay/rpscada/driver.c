@@ -2,7 +2,7 @@
 #include "dissect/rpscada/rpscada.h"
 #include "replay/common/answers.h"
 #include "replay/common/hosts.h"
-#include "replay/outbox.h"
+#include "replay/common/outbox.h"
 
 #include <plctrace/text.h>
 

@@ -1,6 +1,6 @@
 /* Ethernet frames on one interface, through libpcap, which puts stripped VLAN tags back. */
-#include "replay/endpoint.h"
 #include "replay/link.h"
+#include "replay/transport/socket.h"
 
 #include <ifaddrs.h>
 #include <linux/if_packet.h>

@@ -1,5 +1,5 @@
-#include "replay/endpoint.h"
 #include "replay/link.h"
+#include "replay/transport/socket.h"
 
 #include <errno.h>
 #include <netinet/in.h>
@@ -11,29 +11,6 @@ enum { MOST_LINKS = 4096 };
 
 /* Marks in `extra` that our FIN is in the recording. */
 static char sent_fin;
-
-bool pt_fail_to_bind(GError **error, const PtAddress *local, const char *transport, int cause)
-{
-    const char *advice = "";
-    if (cause == EADDRINUSE)
-        advice = "; stop the program that has it ('ss -tulpn' names it), or choose another";
-    else if (cause == EACCES)
-        advice = "; choose a port from 1024 up, or grant the right with "
-                 "'sudo setcap cap_net_bind_service+ep' on plctrace";
-    else if (cause == EADDRNOTAVAIL)
-        advice = "; give one of this computer's addresses, or 0.0.0.0 for all";
-    return pt_fail(error, "cannot listen on %s (%s): %s%s", PT_ADDRESS_TEXT(local), transport,
-                   g_strerror(cause), advice);
-}
-
-char *pt_why_unreachable(const PtAddress *target, int cause)
-{
-    const char *advice = cause == ECONNREFUSED
-                             ? "check the port, and that the device's server is running"
-                             : "check the address, the cable, and this computer's own subnet";
-    return g_strdup_printf("cannot reach %s: %s; %s", PT_ADDRESS_TEXT(target), g_strerror(cause),
-                           advice);
-}
 
 static void record_flags(PtLink *link, unsigned side, uint8_t flags)
 {
@@ -77,12 +54,6 @@ static void establish(PtLink *link)
         link->handler->opened(link->data, link);
 }
 
-static void fail_to_connect(PtLink *link, int cause)
-{
-    g_autofree char *why = pt_why_unreachable(pt_link_peer(link), cause);
-    pt_link_break(link, "%s", why);
-}
-
 static void ready(PtLink *link, uint32_t events)
 {
     if (link->is_open) {
@@ -94,7 +65,7 @@ static void ready(PtLink *link, uint32_t events)
     if (cause == ECONNREFUSED)
         record_flags(link, 1, PT_TCP_RST | PT_TCP_ACK);
     if (cause != 0) {
-        fail_to_connect(link, cause);
+        pt_link_unreachable(link, cause);
         return;
     }
     link->cast->stage->reached_target = true;
@@ -124,7 +95,7 @@ PtLink *pt_tcp_connect(PtPart *part, const PtLinkSpec *spec)
     link->name = g_strdup(PT_ADDRESS_TEXT(&target));
     link->wire.ends[1] = target;
     if (!started) {
-        fail_to_connect(link, cause);
+        pt_link_unreachable(link, cause);
         return link;
     }
     link->wire.ends[0] = pt_bound_address(descriptor);
@@ -140,7 +111,7 @@ static void drop_oldest_client(PtStage *stage)
 {
     for (GList *each = stage->links.head; each; each = each->next) {
         PtLink *link = each->data;
-        if (link->kind == &connection && link->own_side == 1 && link->is_open) {
+        if (link->was_accepted && link->is_open) {
             pt_link_break(link, "%s was dropped to make room for a new client", link->name);
             return;
         }
@@ -160,6 +131,7 @@ static void accept_client(PtLink *listener, uint32_t events)
         return;
     PtLink *link = pt_link_new(&listener->cast->part, &connection, descriptor, listener->handler,
                                listener->data);
+    link->was_accepted = true;
     link->own_side = 1;
     link->wire.ends[0] = pt_from_socket_address(&from.storage);
     link->wire.ends[1] = pt_bound_address(descriptor);

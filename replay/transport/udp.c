@@ -1,17 +1,12 @@
-#include "replay/endpoint.h"
+#include "replay/common/hosts.h"
 #include "replay/link.h"
+#include "replay/transport/socket.h"
 
 #include <errno.h>
 #include <netinet/in.h>
 #include <unistd.h>
 
 enum { LARGEST_DATAGRAM = 65507, MOST_A_TURN = 16 };
-
-static bool is_any(const PtAddress *address)
-{
-    static const uint8_t zeroes[sizeof address->bytes];
-    return memcmp(address->bytes, zeroes, sizeof zeroes) == 0;
-}
 
 /* A replay talks to its target alone, whatever a capture or a peer's message says. */
 static bool may_talk_to(const PtLink *link, const PtAddress *peer)
@@ -23,7 +18,7 @@ static bool may_talk_to(const PtLink *link, const PtAddress *peer)
 static PtAddress own_end(PtLink *link, const PtAddress *peer)
 {
     PtAddress own = *pt_link_local(link);
-    if (!is_any(&own))
+    if (!pt_is_wildcard(&own))
         return own;
     PtAddress *route = link->extra; /* the latest peer, and our address towards it */
     if (!pt_same_host(&route[0], peer)) {
@@ -32,12 +27,6 @@ static PtAddress own_end(PtLink *link, const PtAddress *peer)
     }
     memcpy(own.bytes, route[1].bytes, sizeof own.bytes);
     return own;
-}
-
-static void break_unreachable(PtLink *link, int cause)
-{
-    g_autofree char *why = pt_why_unreachable(pt_link_peer(link), cause);
-    pt_link_break(link, "%s", why);
 }
 
 /* With --map, several devices may all send to one fixed port of ours, whose socket is shared. */
@@ -61,7 +50,7 @@ static bool receive_one(PtLink *link)
                             (struct sockaddr *)&source.storage, &source.size);
     if (size < 0) {
         if (errno != EAGAIN && errno != EINTR && pt_link_peer(link)->family)
-            break_unreachable(link, errno);
+            pt_link_unreachable(link, errno);
         return false;
     }
     PtBytes bytes = {buffer, (size_t)size};
@@ -101,7 +90,7 @@ static void send_datagram(PtLink *link, const PtAddress *to, PtBytes bytes)
         pt_recorder_udp(recorder, &from, to, bytes);
     } else if (errno != EAGAIN && errno != ENOBUFS && !link->cast->part.is_server) {
         link->wire.ends[1] = *to;
-        break_unreachable(link, errno);
+        pt_link_unreachable(link, errno);
     }
 }
 
@@ -170,6 +159,6 @@ PtLink *pt_udp_connect(PtPart *part, const PtLinkSpec *spec, GError **error)
     link->wire.ends[1] = target;
     /* Connected, the socket hears of a closed port at once. */
     if (connect(link->watch.descriptor, (struct sockaddr *)&to.storage, to.size) != 0)
-        break_unreachable(link, errno);
+        pt_link_unreachable(link, errno);
     return link;
 }

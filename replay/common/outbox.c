@@ -1,4 +1,4 @@
-#include "replay/outbox.h"
+#include "replay/common/outbox.h"
 
 enum { MOST_WAITING = 4096 };
 

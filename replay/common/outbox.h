@@ -1,7 +1,6 @@
-/* For servers: replies that wait out their recorded delay, and leave in the order of the requests.
- */
-#ifndef REPLAY_OUTBOX_H
-#define REPLAY_OUTBOX_H
+/* For servers: replies that wait out their recorded delay, and leave in order. */
+#ifndef REPLAY_COMMON_OUTBOX_H
+#define REPLAY_COMMON_OUTBOX_H
 
 #include <plctrace/driver.h>
 
