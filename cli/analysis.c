@@ -1,6 +1,5 @@
 #include "cli/analysis.h"
 #include "cli/display_filter.h"
-#include "cli/output.h"
 #include "cli/signals.h"
 #include "cli/terminal.h"
 
@@ -18,8 +17,6 @@ Analysis *analysis_open(Invocation *invocation, char *const *paths, GError **err
     analysis->invocation = invocation;
     analysis->paths = g_strdupv((char **)paths);
     analysis->options = invocation->run_options;
-    for (char *const *path = paths; *path; path++)
-        g_ptr_array_add(invocation->inputs, g_strdup(*path));
     if (invocation->display_filter && !display_filter_open(analysis, error))
         return NULL;
 
@@ -29,8 +26,17 @@ Analysis *analysis_open(Invocation *invocation, char *const *paths, GError **err
     return analysis->capture ? g_steal_pointer(&analysis) : NULL;
 }
 
+Analysis *analysis_open_with_output(Invocation *invocation, GError **error)
+{
+    Analysis *analysis = analysis_open(invocation, invocation->operands, error);
+    if (analysis && !(analysis->output = output_open(invocation, invocation->output_path, error)))
+        g_clear_pointer(&analysis, analysis_free);
+    return analysis;
+}
+
 void analysis_free(Analysis *analysis)
 {
+    g_clear_pointer(&analysis->output, output_free);
     g_clear_pointer(&analysis->capture, pt_capture_close);
     if (analysis->display_filter)
         display_filter_close(analysis);

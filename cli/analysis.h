@@ -2,7 +2,7 @@
 #ifndef CLI_ANALYSIS_H
 #define CLI_ANALYSIS_H
 
-#include "cli/command.h"
+#include "cli/output.h"
 #include "dissect/capture/capture.h"
 #include "dissect/recording.h"
 
@@ -11,11 +11,14 @@ typedef struct Analysis {
     char **paths;
     PtRunOptions options; /* for pt_run_new() */
     PtCapture *capture;
+    Output *output; /* or NULL */
     void *display_filter;
 } Analysis;
 
-/* `paths` ends with NULL, and are one capture. Call it before opening an output. */
+/* `paths` ends with NULL, and are one capture. */
 Analysis *analysis_open(Invocation *invocation, char *const *paths, GError **error);
+/* The operands, and the `output` that -o names. */
+Analysis *analysis_open_with_output(Invocation *invocation, GError **error);
 void analysis_free(Analysis *analysis);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Analysis, analysis_free)
 

@@ -1,12 +1,11 @@
 #include "cli/analysis.h"
+#include "cli/listing.h"
 #include "cli/verdict.h"
 #include "stats/check/checks.h"
 #include "stats/diff/diff.h"
 #include "stats/rules/judge.h"
-#include "stats/table.h"
 
 #include <inttypes.h>
-#include <plctrace/text.h>
 
 static gboolean wants_list;
 
@@ -32,61 +31,19 @@ static GPtrArray *all_rules(void)
     return pt_findings_passed(none);
 }
 
-static void put_rules_json(GString *out, const GPtrArray *rules)
-{
-    g_string_append(out, "{\"rules\":[");
-    for (size_t i = 0; i < rules->len; i++) {
-        const PtRule *rule = rules->pdata[i];
-        g_string_append(out, i ? ",{\"rule\":" : "{\"rule\":");
-        pt_put_json(out, pt_text(rule->name));
-        g_string_append_printf(
-            out, ",\"severity\":\"%s\",\"summary\":", pt_severity_name(rule->severity));
-        pt_put_json(out, pt_text(rule->summary));
-        g_string_append_c(out, '}');
-    }
-    g_string_append(out, "]}\n");
-}
-
-static void put_rules_csv(GString *out, const GPtrArray *rules)
-{
-    g_string_append(out, "rule,severity,summary\n");
-    for (size_t i = 0; i < rules->len; i++) {
-        const PtRule *rule = rules->pdata[i];
-        pt_put_csv(out, pt_text(rule->name));
-        g_string_append_printf(out, ",%s,", pt_severity_name(rule->severity));
-        pt_put_csv(out, pt_text(rule->summary));
-        g_string_append_c(out, '\n');
-    }
-}
-
-static void put_rules_table(GString *out, const GPtrArray *rules)
-{
-    g_autoptr(PtTable) table = pt_table_new(NULL);
-    pt_table_add_column(table, "rule", false);
-    pt_table_add_column(table, "severity", false);
-    pt_table_add_column(table, "summary", false);
-    for (size_t i = 0; i < rules->len; i++) {
-        const PtRule *rule = rules->pdata[i];
-        pt_table_add(table, "%s", rule->name);
-        pt_table_add(table, "%s", pt_severity_name(rule->severity));
-        pt_table_add(table, "%s", rule->summary);
-    }
-    pt_put_table_text(out, table);
-}
-
 static int list_rules(const Invocation *invocation, GError **error)
 {
-    g_autoptr(Output) output = output_open(invocation, invocation->output_path, error);
-    if (!output)
-        return EXIT_TROUBLE;
+    static const char *const headings[] = {"rule", "severity", "summary", NULL};
     g_autoptr(GPtrArray) rules = all_rules();
-    if (wants_format(invocation, "json"))
-        put_rules_json(output->text, rules);
-    else if (wants_format(invocation, "csv"))
-        put_rules_csv(output->text, rules);
-    else
-        put_rules_table(output->text, rules);
-    return output_finish(output, error) ? EXIT_FINE : EXIT_TROUBLE;
+    g_autoptr(GPtrArray) cells = g_ptr_array_new();
+    for (size_t i = 0; i < rules->len; i++) {
+        const PtRule *rule = rules->pdata[i];
+        g_ptr_array_add(cells, (char *)rule->name);
+        g_ptr_array_add(cells, (char *)pt_severity_name(rule->severity));
+        g_ptr_array_add(cells, (char *)rule->summary);
+    }
+    Listing listing = {headings, "rules", cells};
+    return listing_print(&listing, invocation, error) ? EXIT_FINE : EXIT_TROUBLE;
 }
 
 static int run_check(Invocation *invocation, GError **error)

@@ -3,16 +3,15 @@
 
 static int run_dissect(Invocation *invocation, GError **error)
 {
-    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
-    g_autoptr(Output) output =
-        analysis ? output_open(invocation, invocation->output_path, error) : NULL;
-    if (!output)
+    g_autoptr(Analysis) analysis = analysis_open_with_output(invocation, error);
+    if (!analysis)
         return EXIT_TROUBLE;
     g_autoptr(PtRun) run = pt_run_new(&analysis->options);
-    g_autoptr(RecordPrinter) printer = record_printer_new(invocation, output, pt_run_start(run));
+    g_autoptr(RecordPrinter) printer =
+        record_printer_new(invocation, analysis->output, pt_run_start(run));
     pt_run_add_tap(run, record_printer_tap(printer));
     analysis_dissect(analysis, run);
-    return output_finish(output, error) ? EXIT_FINE : EXIT_TROUBLE;
+    return output_finish(analysis->output, error) ? EXIT_FINE : EXIT_TROUBLE;
 }
 
 const Command dissect_command = {

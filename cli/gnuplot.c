@@ -2,6 +2,7 @@
 #include "cli/signals.h"
 
 #include <signal.h>
+#include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -76,13 +77,18 @@ static bool write_file(const char *path, const GString *text, GError **error)
                                     0600, error);
 }
 
-static bool read_file(const char *path, GBytes **bytes, GError **error)
+/* gnuplot says nothing of a full disk, so its file counts as whole only if it can still grow. */
+static bool read_drawn(const char *path, GBytes **bytes, GError **error)
 {
     char *contents;
     size_t size = 0;
     if (g_file_get_contents(path, &contents, &size, NULL))
         *bytes = g_bytes_new_take(contents, size);
-    return size > 0 || pt_fail(error, "gnuplot drew nothing; is the temporary folder full?");
+    FILE *file = size > 0 ? fopen(path, "ab") : NULL;
+    if (file)
+        fputc(0, file);
+    return (file && fclose(file) == 0) ||
+           pt_fail(error, "gnuplot did not finish the figure; is %s full?", g_get_tmp_dir());
 }
 
 static void die_with_parent(void *unused)
@@ -135,9 +141,9 @@ bool drawing_render(Drawing *drawing, GError **error)
     bool done = write_file(scratch.files[SCRIPT], drawing->script, error) &&
                 write_file(scratch.files[DATA], drawing->data, error) &&
                 run_gnuplot(&scratch, error) &&
-                read_file(scratch.files[PICTURE], &drawing->picture, error) &&
+                read_drawn(scratch.files[PICTURE], &drawing->picture, error) &&
                 (drawing->medium != PT_LATEX ||
-                 read_file(scratch.files[GRAPHICS], &drawing->graphics, error));
+                 read_drawn(scratch.files[GRAPHICS], &drawing->graphics, error));
     scratch_close(&scratch);
     if (done && drawing->medium == PT_SVG)
         thicken_markers(&drawing->picture);

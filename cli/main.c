@@ -4,8 +4,11 @@
 #include "cli/terminal.h"
 #include "dissect/util/text_file.h"
 
+#include <fcntl.h>
 #include <locale.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 extern const Command dissect_command, stats_command, values_command, show_command, check_command,
     diff_command, plot_command, report_command, replay_command, serve_command, plugins_command;
@@ -66,8 +69,29 @@ static int refuse_command(const char *name)
     return EXIT_TROUBLE;
 }
 
+/* A file or a device's socket would get a closed one's number, and with it our messages. */
+static void reserve_standard_descriptors(void)
+{
+    for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
+        if (fcntl(descriptor, F_GETFD) < 0 &&
+            open("/dev/null", descriptor == STDIN_FILENO ? O_WRONLY : O_RDONLY) < 0)
+            _exit(EXIT_TROUBLE);
+    }
+}
+
+/* At exit, because GLib leaves by itself after a command's --help. */
+static void check_help_was_written(void)
+{
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return;
+    say_error("cannot write standard output");
+    _exit(EXIT_TROUBLE);
+}
+
 int main(int argc, char **argv)
 {
+    reserve_standard_descriptors();
+    atexit(check_help_was_written);
     /* Only the character set: numbers keep their decimal point in every language. */
     setlocale(LC_CTYPE, "");
     signals_install();
@@ -87,5 +111,5 @@ int main(int argc, char **argv)
     else
         return find_command(argv[1]) ? run_command(find_command(argv[1]), argv + 1)
                                      : refuse_command(argv[1]);
-    return fflush(stdout) == 0 ? EXIT_FINE : EXIT_TROUBLE;
+    return EXIT_FINE;
 }

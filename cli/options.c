@@ -193,6 +193,17 @@ static void add_inputs(Invocation *invocation, char **paths)
         g_ptr_array_add(invocation->inputs, g_strdup(*paths));
 }
 
+static void add_profile_files(Invocation *invocation)
+{
+    g_autoptr(GPtrArray) files = pt_profile_list();
+    for (size_t i = 0; i < files->len; i++) {
+        const PtProfileFile *file = files->pdata[i];
+        if (g_strv_contains(invocation->profile_names, file->name))
+            g_ptr_array_add(invocation->inputs, g_strdup(file->path));
+    }
+    add_inputs(invocation, given.profiles);
+}
+
 bool invocation_parse(Invocation *invocation, const Command *command, char **arguments,
                       GError **error)
 {
@@ -213,7 +224,8 @@ bool invocation_parse(Invocation *invocation, const Command *command, char **arg
     invocation->bpf = given.bpf;
     invocation->display_filter = given.display_filter;
     add_inputs(invocation, invocation->operands);
-    add_inputs(invocation, given.profiles);
+    if (given.profiles)
+        add_profile_files(invocation);
     return choose_format(invocation, error) && parse_run_options(&invocation->run_options, error) &&
            (!given.profiles || (invocation->profile = pt_profile_load(given.profiles, error)));
 }

@@ -10,6 +10,12 @@
 #include <unistd.h>
 
 static Output *standard_output;
+static GSList *open_files;
+
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+    return S_ISREG(a->st_mode) && a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
 
 static bool is_an_input(const Invocation *invocation, const struct stat *output)
 {
@@ -17,7 +23,28 @@ static bool is_an_input(const Invocation *invocation, const struct stat *output)
         const char *path = invocation->inputs->pdata[i];
         struct stat input;
         int result = strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, &input) : stat(path, &input);
-        if (result == 0 && input.st_dev == output->st_dev && input.st_ino == output->st_ino)
+        if (result == 0 && is_same_file(&input, output))
+            return true;
+    }
+    return false;
+}
+
+/* Through symbolic links, to replace the file and not a link, and so that a file has one name. */
+static char *real_path_of(const char *path)
+{
+    char *real = realpath(path, NULL);
+    if (real || g_str_has_suffix(path, "/"))
+        return real ? real : g_strdup(path);
+    g_autofree char *folder = g_path_get_dirname(path);
+    g_autofree char *name = g_path_get_basename(path);
+    g_autofree char *real_folder = realpath(folder, NULL);
+    return g_build_filename(real_folder ? real_folder : folder, name, NULL);
+}
+
+static bool is_taken(const char *real_path)
+{
+    for (const GSList *each = open_files; each; each = each->next) {
+        if (strcmp(((const Output *)each->data)->path, real_path) == 0)
             return true;
     }
     return false;
@@ -25,48 +52,64 @@ static bool is_an_input(const Invocation *invocation, const struct stat *output)
 
 static void open_temporary(Output *output, const struct stat *replaced)
 {
-    /* Through a symbolic link, to replace the file and not the link. */
-    char *real_path = realpath(output->path, NULL);
-    if (real_path) {
-        g_free(output->path);
-        output->path = real_path;
-    }
     g_autofree char *folder = g_path_get_dirname(output->path);
     output->temporary = g_build_filename(folder, ".plctrace-XXXXXX", NULL);
-    output->descriptor = g_mkstemp_full(output->temporary, O_WRONLY | O_CLOEXEC, 0666);
-    if (output->descriptor < 0)
-        return;
     signals_remove_on_death(output->temporary);
-    if (replaced)
+    output->descriptor = g_mkstemp_full(output->temporary, O_WRONLY | O_CLOEXEC, 0666);
+    if (output->descriptor >= 0 && replaced)
         fchmod(output->descriptor, replaced->st_mode & ACCESSPERMS);
+    open_files = g_slist_prepend(open_files, output);
 }
 
-static bool open_path(Output *output, const Invocation *invocation, const char *path,
-                      GError **error)
+static bool refuse_second(const char *name, GError **error)
 {
-    struct stat status;
-    bool exists = stat(path, &status) == 0;
-    if (exists && S_ISREG(status.st_mode) && is_an_input(invocation, &status))
-        return pt_fail(error, "%s is also an input, so it will not be overwritten", path);
-    output->path = g_strdup(path);
+    return pt_fail(error, "two outputs cannot both go to %s; give one of them another file", name);
+}
+
+/* `existing` is NULL for a new file. */
+static bool open_file(Output *output, const char *path, const struct stat *existing, GError **error)
+{
     /* A device or a pipe cannot be replaced, only written to. */
-    if (exists && !S_ISREG(status.st_mode))
+    if (existing && !S_ISREG(existing->st_mode)) {
+        output->path = g_strdup(path);
         output->descriptor = open(path, O_WRONLY | O_CLOEXEC);
-    else
-        open_temporary(output, exists ? &status : NULL);
+    } else {
+        output->path = real_path_of(path);
+        if (is_taken(output->path))
+            return refuse_second(path, error);
+        open_temporary(output, existing);
+    }
     return output->descriptor >= 0 ||
            pt_fail(error, "cannot write %s: %s", path, g_strerror(errno));
+}
+
+static bool open_place(Output *output, const Invocation *invocation, const char *path,
+                       GError **error)
+{
+    struct stat standard = {0};
+    struct stat status;
+    bool has_standard = fstat(STDOUT_FILENO, &standard) == 0;
+    bool exists = path ? stat(path, &status) == 0 : has_standard;
+    const char *name = path ? path : "standard output";
+    if (exists && is_an_input(invocation, path ? &status : &standard))
+        return pt_fail(error, "%s is also an input, so it will not be overwritten", name);
+    /* Replacing the file behind /dev/stdout would lose what a shell's >> is to keep. */
+    if (path && !(exists && is_same_file(&status, &standard)))
+        return open_file(output, path, exists ? &status : NULL, error);
+    if (standard_output)
+        return refuse_second(name, error);
+    standard_output = output;
+    output->descriptor = STDOUT_FILENO;
+    return true;
 }
 
 Output *output_open(const Invocation *invocation, const char *path, GError **error)
 {
     g_autoptr(Output) output = g_new0(Output, 1);
     output->text = g_string_new(NULL);
-    output->descriptor = path ? -1 : STDOUT_FILENO;
-    if (path && !open_path(output, invocation, path, error))
+    output->descriptor = -1;
+    if (!open_place(output, invocation, g_strcmp0(path, "-") == 0 ? NULL : path, error))
         return NULL;
-    if (!path)
-        standard_output = output;
     output->width = terminal_width(output->descriptor);
     output->has_colour = terminal_has_colour(output->descriptor);
     return g_steal_pointer(&output);
@@ -121,6 +164,7 @@ void output_free(Output *output)
 {
     if (output == standard_output)
         standard_output = NULL;
+    open_files = g_slist_remove(open_files, output);
     if (output->path && output->descriptor >= 0)
         close(output->descriptor);
     if (output->temporary) {

@@ -13,7 +13,7 @@ typedef struct Output {
     char *path, *temporary;
 } Output;
 
-/* A NULL path is standard output. Refuses a path that is one of the invocation's inputs. */
+/* NULL or `-` is standard output. Refuses one of the invocation's inputs, or another output. */
 Output *output_open(const Invocation *invocation, const char *path, GError **error);
 /* Both exit with status 2 if the write fails, since no result can then be given. */
 void output_flush(Output *output);

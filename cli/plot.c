@@ -121,9 +121,10 @@ static bool write_source(const Invocation *invocation, const char *folder, const
 }
 
 /* LaTeX looks for graphics from the main document's folder, so the text learns its own. */
-static bool complete_latex(const Invocation *invocation, const Drawing *drawing, GString *text,
+static bool complete_latex(const Invocation *invocation, const Drawing *drawing, Output *output,
                            GError **error)
 {
+    GString *text = output->text;
     g_autofree char *plain = g_strdup_printf("{%s}}%%", drawing->name);
     g_autofree char *placed = g_strdup_printf("{\\plctracefolder %s.pdf}}%%", drawing->name);
     g_string_replace(text, plain, placed, 0);
@@ -135,6 +136,8 @@ static bool complete_latex(const Invocation *invocation, const Drawing *drawing,
     g_string_replace(text, "  \\inputencoding{utf8}%\n", "", 1);
     /* Nothing uses this colour, and without it graphicx is the only package needed. */
     g_string_replace(text, "\\definecolor{tbcol}{rgb}{1,1,1}", "", 1);
+    /* First, so that a full disk does not leave new graphics with the old text. */
+    output_flush(output);
     g_autofree char *folder = g_path_get_dirname(invocation->output_path);
     PtBytes graphics;
     graphics.data = g_bytes_get_data(drawing->graphics, &graphics.size);
@@ -151,7 +154,7 @@ static void trim_lines(GString *text)
     g_string_append_c(text, '\n');
 }
 
-static bool put_figure(GString *out, PtPlot *plot, const PlotRequest *request,
+static bool put_figure(Output *output, PtPlot *plot, const PlotRequest *request,
                        const Invocation *invocation, GError **error)
 {
     g_autofree char *name = drawing_name(request, invocation->output_path);
@@ -162,11 +165,11 @@ static bool put_figure(GString *out, PtPlot *plot, const PlotRequest *request,
          !write_source(invocation, request->source_folder, drawing, error)) ||
         !drawing_render(drawing, error))
         return false;
-    g_string_append_len(out, g_bytes_get_data(drawing->picture, NULL),
+    g_string_append_len(output->text, g_bytes_get_data(drawing->picture, NULL),
                         (gssize)g_bytes_get_size(drawing->picture));
     if (drawing->medium == PT_TERMINAL)
-        trim_lines(out);
-    return drawing->medium != PT_LATEX || complete_latex(invocation, drawing, out, error);
+        trim_lines(output->text);
+    return drawing->medium != PT_LATEX || complete_latex(invocation, drawing, output, error);
 }
 
 static bool make_plot(const PlotRequest *request, Invocation *invocation, GError **error)
@@ -188,9 +191,8 @@ static bool make_plot(const PlotRequest *request, Invocation *invocation, GError
         if (!read_source(plot, invocation, &g_array_index(sources, Source, i), error))
             return false;
     }
-    bool done = request->options.is_for_csv
-                    ? pt_put_plot_csv(output->text, plot, error)
-                    : put_figure(output->text, plot, request, invocation, error);
+    bool done = request->options.is_for_csv ? pt_put_plot_csv(output->text, plot, error)
+                                            : put_figure(output, plot, request, invocation, error);
     return done && output_finish(output, error);
 }
 

@@ -1,14 +1,9 @@
-#include "cli/output.h"
+#include "cli/listing.h"
 #include "cli/plugin_loader.h"
 #include "cli/terminal.h"
 #include "dissect/bridge/bridge.h"
-#include "stats/table.h"
 
-#include <plctrace/text.h>
-
-enum { KIND, NAME, DESCRIPTION, SOURCE, COLUMNS };
-
-static const char *const headings[COLUMNS] = {"kind", "name", "description", "source"};
+static const char *const headings[] = {"kind", "name", "description", "source", NULL};
 
 static gboolean verifies;
 
@@ -21,8 +16,8 @@ static const GOptionEntry options[] = {
 static void add_row(GPtrArray *cells, const char *kind, const char *name, const char *description,
                     const char *source)
 {
-    const char *const row[COLUMNS] = {kind, name, description, source};
-    for (size_t i = 0; i < COLUMNS; i++)
+    const char *const row[] = {kind, name, description, source};
+    for (size_t i = 0; i < G_N_ELEMENTS(row); i++)
         g_ptr_array_add(cells, g_strdup(row[i] ? row[i] : ""));
 }
 
@@ -80,33 +75,6 @@ static void add_profiles(GPtrArray *cells)
     }
 }
 
-static void put_table(GString *out, const GPtrArray *cells)
-{
-    g_autoptr(PtTable) table = pt_table_new(NULL);
-    for (size_t i = 0; i < COLUMNS; i++)
-        pt_table_add_column(table, headings[i], false);
-    for (size_t i = 0; i < cells->len; i++)
-        pt_table_add(table, "%s", (const char *)cells->pdata[i]);
-    pt_put_table_text(out, table);
-}
-
-static void put_json(GString *out, const GPtrArray *cells)
-{
-    for (size_t i = 0; i < cells->len; i++) {
-        g_string_append_printf(out, "%c\"%s\":", i % COLUMNS ? ',' : '{', headings[i % COLUMNS]);
-        pt_put_json(out, pt_text(cells->pdata[i]));
-        g_string_append(out, i % COLUMNS == SOURCE ? "}\n" : "");
-    }
-}
-
-static void put_csv(GString *out, const GPtrArray *cells)
-{
-    for (size_t i = 0; i < COLUMNS + cells->len; i++) {
-        pt_put_csv(out, pt_text(i < COLUMNS ? headings[i] : cells->pdata[i - COLUMNS]));
-        g_string_append_c(out, i % COLUMNS == SOURCE ? '\n' : ',');
-    }
-}
-
 static bool all_work(void)
 {
     bool all = true;
@@ -125,20 +93,11 @@ static int run_plugins(Invocation *invocation, GError **error)
     if (invocation->operands[0])
         return pt_fail(error, "plugins takes no file, but got '%s'", invocation->operands[0]),
                EXIT_TROUBLE;
-    g_autoptr(Output) output = output_open(invocation, invocation->output_path, error);
-    if (!output)
-        return EXIT_TROUBLE;
     g_autoptr(GPtrArray) cells = g_ptr_array_new_with_free_func(g_free);
     add_protocols(cells);
     add_profiles(cells);
     add_modules(cells);
-    if (wants_format(invocation, "json"))
-        put_json(output->text, cells);
-    else if (wants_format(invocation, "csv"))
-        put_csv(output->text, cells);
-    else
-        put_table(output->text, cells);
-    if (!output_finish(output, error))
+    if (!listing_print(&(Listing){headings, NULL, cells}, invocation, error))
         return EXIT_TROUBLE;
     return !verifies || all_work() ? EXIT_FINE : EXIT_FOUND;
 }

@@ -114,16 +114,15 @@ static bool make_report(Invocation *invocation, GError **error)
     if (given.rows < 1 || given.rows > MOST_ROWS)
         return pt_fail(error, "--max-rows takes a number from 1 to %d", MOST_ROWS);
     g_autoptr(PtRules) rules = NULL;
-    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
-    if (!analysis || !verdict_load_rules(invocation, &rules, error))
+    if (!verdict_load_rules(invocation, &rules, error))
         return false;
-    g_autoptr(Output) output = output_open(invocation, invocation->output_path, error);
-    if (!output)
+    g_autoptr(Analysis) analysis = analysis_open_with_output(invocation, error);
+    if (!analysis)
         return false;
-    if (output->width > 0)
+    if (analysis->output->width > 0)
         return pt_fail(error, "a report is HTML, so give -o FILE.html");
-    write_report(output->text, analysis, rules);
-    return output_finish(output, error);
+    write_report(analysis->output->text, analysis, rules);
+    return output_finish(analysis->output, error);
 }
 
 static int run_report(Invocation *invocation, GError **error)

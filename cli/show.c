@@ -1,4 +1,3 @@
-#include "cli/output.h"
 #include "cli/terminal.h"
 #include "cli/wireshark.h"
 
@@ -126,16 +125,14 @@ static bool print_frames(Show *show, Invocation *invocation, GError **error)
         !(show->bridge = wireshark_need("show", error)) ||
         !wireshark_keep_pipes(invocation->operands, error))
         return false;
-    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
-    g_autoptr(Output) output =
-        analysis ? output_open(invocation, invocation->output_path, error) : NULL;
-    if (!output || !choose_frames(show, analysis, error) ||
+    g_autoptr(Analysis) analysis = analysis_open_with_output(invocation, error);
+    if (!analysis || !choose_frames(show, analysis, error) ||
         !(show->pass = show->bridge->pass_open(NULL, error)))
         return false;
-    show->output = output;
+    show->output = analysis->output;
     bool was_read = wireshark_visit_frames(analysis->paths, show_frame, show, error);
     show->bridge->pass_close(show->pass);
-    return was_read && output_finish(output, error);
+    return was_read && output_finish(analysis->output, error);
 }
 
 static int run_show(Invocation *invocation, GError **error)

@@ -55,12 +55,13 @@ static void on_signal(int number)
 
 void signals_install(void)
 {
-    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+    static const int fatal[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE};
     struct sigaction action = {.sa_handler = on_signal};
     for (size_t i = 0; i < G_N_ELEMENTS(fatal); i++) {
         struct sigaction before;
         sigaction(fatal[i], NULL, &before);
-        if (fatal[i] != SIGHUP || before.sa_handler != SIG_IGN)
+        bool may_stay_ignored = fatal[i] == SIGHUP || fatal[i] == SIGQUIT;
+        if (!may_stay_ignored || before.sa_handler != SIG_IGN)
             sigaction(fatal[i], &action, NULL);
     }
     /* A write past the file size limit then fails with a message, as on a full disk. */

@@ -1,5 +1,4 @@
 #include "cli/analysis.h"
-#include "cli/output.h"
 #include "stats/statistics.h"
 
 static char *wanted_tables, *wanted_columns;
@@ -38,10 +37,8 @@ static int run_stats(Invocation *invocation, GError **error)
     if (*error || !pt_table_choice_is_valid(&choice, error))
         return EXIT_TROUBLE;
 
-    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
-    g_autoptr(Output) output =
-        analysis ? output_open(invocation, invocation->output_path, error) : NULL;
-    if (!output)
+    g_autoptr(Analysis) analysis = analysis_open_with_output(invocation, error);
+    if (!analysis)
         return EXIT_TROUBLE;
     analysis->options.unordered = true;
     g_autoptr(PtRun) run = pt_run_new(&analysis->options);
@@ -49,12 +46,12 @@ static int run_stats(Invocation *invocation, GError **error)
     analysis_dissect(analysis, run);
 
     if (wants_format(invocation, "json"))
-        pt_put_statistics_json(output->text, statistics);
+        pt_put_statistics_json(analysis->output->text, statistics);
     else if (wants_format(invocation, "csv"))
-        pt_put_statistics_csv(output->text, statistics);
+        pt_put_statistics_csv(analysis->output->text, statistics);
     else
-        put_tables(output->text, statistics, &choice, invocation);
-    return output_finish(output, error) ? EXIT_FINE : EXIT_TROUBLE;
+        put_tables(analysis->output->text, statistics, &choice, invocation);
+    return output_finish(analysis->output, error) ? EXIT_FINE : EXIT_TROUBLE;
 }
 
 const Command stats_command = {

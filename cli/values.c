@@ -146,14 +146,12 @@ static int run_values(Invocation *invocation, GError **error)
 {
     if (!check_options(invocation, error))
         return EXIT_TROUBLE;
-    g_autoptr(Analysis) analysis = analysis_open(invocation, invocation->operands, error);
-    g_autoptr(Output) output =
-        analysis ? output_open(invocation, invocation->output_path, error) : NULL;
-    if (!output)
+    g_autoptr(Analysis) analysis = analysis_open_with_output(invocation, error);
+    if (!analysis)
         return EXIT_TROUBLE;
     g_autoptr(PtRun) run = pt_run_new(&analysis->options);
     ValueWriter settings = {
-        .output = output, .shows_status = given.refused, .start = pt_run_start(run)};
+        .output = analysis->output, .shows_status = given.refused, .start = pt_run_start(run)};
     ValueWriter *writer = writer_for(invocation, settings, error);
     if (!writer)
         return EXIT_TROUBLE;
@@ -165,7 +163,8 @@ static int run_values(Invocation *invocation, GError **error)
     pt_run_add_tap(run, (PtTap){&values, take_record, skip_record, .finish = finish_run});
     analysis_dissect(analysis, run);
     explain(&values, invocation, run);
-    bool ok = (!writer->finish || writer->finish(writer, error)) && output_finish(output, error);
+    bool ok = (!writer->finish || writer->finish(writer, error)) &&
+              output_finish(analysis->output, error);
     writer->free(writer);
     return ok ? EXIT_FINE : EXIT_TROUBLE;
 }

@@ -43,19 +43,6 @@ bool verdict_load_rules(Invocation *invocation, PtRules **rules, GError **error)
     return *rules != NULL;
 }
 
-static bool open_junit(Verdict *verdict, GError **error)
-{
-    const char *other_path = verdict->invocation->output_path;
-    const char *path = strcmp(junit_path, "-") == 0 ? NULL : junit_path;
-    g_autofree char *full = path ? g_canonicalize_filename(path, NULL) : NULL;
-    g_autofree char *other_full = other_path ? g_canonicalize_filename(other_path, NULL) : NULL;
-    if (g_strcmp0(full, other_full) == 0)
-        return pt_fail(error, "--junit and the findings cannot both go to %s; give -o another file",
-                       path ? path : "standard output");
-    verdict->junit = output_open(verdict->invocation, path, error);
-    return verdict->junit != NULL;
-}
-
 Verdict *verdict_open(Invocation *invocation, GError **error)
 {
     Verdict *verdict = g_new0(Verdict, 1);
@@ -65,7 +52,9 @@ Verdict *verdict_open(Invocation *invocation, GError **error)
     verdict->summary = g_string_new(NULL);
     if (verdict_load_rules(invocation, &verdict->rules, error))
         verdict->output = output_open(invocation, invocation->output_path, error);
-    if (verdict->output && (!junit_path || open_junit(verdict, error)))
+    if (verdict->output && junit_path)
+        verdict->junit = output_open(invocation, junit_path, error);
+    if (verdict->output && (verdict->junit || !junit_path))
         return verdict;
     verdict_free(verdict);
     return NULL;
