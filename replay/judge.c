@@ -28,13 +28,20 @@ static PtCast *cast_of_live(const PtStage *stage, const PtRecord *live)
     return at_host;
 }
 
+/* The device is not to blame for a reply that Ctrl-C did not wait for. */
+static bool was_cut_off(const PtCast *cast, const PtRecord *live)
+{
+    return cast->stage->interrupted && live->status == PT_UNANSWERED &&
+           cast->stage->stopped_wall_ns - live->at.time_ns < cast->part.timeout_ns;
+}
+
 static bool is_judged(const PtCast *cast, const PtRecord *live)
 {
     const PtStage *stage = cast->stage;
     uint64_t frame = live->at.frame;
     /* What leaves the device safe after an early end was never in the capture. */
-    bool is_clean_up = (stage->interrupted || stage->failure) && frame > stage->last_frame;
-    return !is_clean_up && frame > cast->last_unjudged_frame &&
+    bool is_clean_up = pt_stage_ends_early(stage) && frame > stage->last_frame;
+    return !is_clean_up && !was_cut_off(cast, live) && frame > cast->last_unjudged_frame &&
            !g_hash_table_contains(cast->own_frames, GSIZE_TO_POINTER((size_t)frame));
 }
 
@@ -55,7 +62,7 @@ static bool is_request(const PtRecord *record)
 /* A replay that ended early has said so; what it never came to is not missing as well. */
 static bool ended_in_first_round(const PtStage *stage)
 {
-    return (stage->interrupted || stage->failure) && stage->rounds_started == 1;
+    return pt_stage_ends_early(stage) && stage->rounds_started == 1;
 }
 
 static void add_expected(const PtCast *cast, size_t live_requests, GPtrArray *expected)
@@ -107,6 +114,6 @@ void pt_stage_judge(PtStage *stage, GPtrArray *live_records, const PtRules *rule
                              .pairs = (const PtDevicePair *)pairs->data,
                              .pair_count = pairs->len,
                              .replay_passes = stage->rounds_started,
-                             .cut_short = stage->interrupted || stage->failure};
+                             .cut_short = pt_stage_ends_early(stage)};
     pt_diff(expected, seen, &options, common->findings);
 }

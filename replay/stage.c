@@ -134,11 +134,6 @@ static bool has_links(const PtStage *stage)
     return stage->links.length > 0;
 }
 
-static bool may_go_on(const PtStage *stage)
-{
-    return !stage->interrupted && !stage->failure;
-}
-
 static void do_nothing(void *data)
 {
     (void)data;
@@ -166,7 +161,7 @@ static void show_progress(const PtStage *stage)
 
 static bool is_playing(const PtStage *stage)
 {
-    return may_go_on(stage) && is_busy(stage);
+    return !pt_stage_ends_early(stage) && is_busy(stage);
 }
 
 static void play_round(PtStage *stage)
@@ -189,6 +184,7 @@ static void play_round(PtStage *stage)
 static void stop_players(PtStage *stage)
 {
     stage->stopped_at = pt_now();
+    stage->stopped_wall_ns = pt_wall_clock();
     stage->last_frame = pt_recorder_frames(stage->recorder);
     for (size_t i = 0; i < stage->casts->len; i++) {
         PtCast *cast = stage->casts->pdata[i];
@@ -214,7 +210,7 @@ static void run_servers(PtStage *stage)
     }
     for (size_t i = 0; i < stage->listening->len && !stage->failure; i++)
         stage->options->say(stage->listening->pdata[i]);
-    while (may_go_on(stage))
+    while (!pt_stage_ends_early(stage))
         turn(stage);
 }
 
@@ -245,7 +241,7 @@ PtEnding pt_stage_run(PtStage *stage, PtRun *live, FILE *file, GError **error)
     if (common->is_server) {
         run_servers(stage);
     } else {
-        while (stage->rounds_started < common->rounds && may_go_on(stage))
+        while (stage->rounds_started < common->rounds && !pt_stage_ends_early(stage))
             play_round(stage);
         stop_players(stage);
     }

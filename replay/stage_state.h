@@ -34,8 +34,8 @@ struct PtStage {
     GPtrArray *listening;  /* lines that wait until all servers are ready */
     int64_t round_start, latest_due;
     unsigned rounds_started;
-    int64_t stopped_at;  /* when the playing ended, */
-    uint64_t last_frame; /* and the recording's last frame by then */
+    int64_t stopped_at, stopped_wall_ns; /* when the playing ended, */
+    uint64_t last_frame;                 /* and the recording's last frame by then */
     bool reached_target, interrupted;
     GError *failure;
     const PtDevice *failed_device;
@@ -50,6 +50,11 @@ static inline PtCast *pt_cast_of(const PtPart *part)
 static inline bool pt_cast_plays(const PtCast *cast, const PtRecord *record)
 {
     return !g_hash_table_contains(cast->omitted, record);
+}
+
+static inline bool pt_stage_ends_early(const PtStage *stage)
+{
+    return stage->interrupted || stage->failure;
 }
 
 /* For sorting a GPtrArray of records. */
