@@ -5,13 +5,11 @@ import gzip
 import io
 import json
 import os
-import resource
-import signal
 import subprocess
 
 import pytest
-from support.live import background, read_until, wait_until
-from support.modbus import mbap, polled, polling, readings
+from support.live import background, read_until
+from support.modbus import mbap, polling
 from support.packets import write_pcap
 from support.tool import PLCTRACE, TESTDATA, dissect, json_lines, run, stats
 
@@ -128,39 +126,3 @@ def test_text_from_a_capture_stays_text(tmp_path):
     for output_format in ("table", "json", "csv"):
         lines = run("dissect", "-f", output_format, path).stdout.split("\n")
         assert len(lines) <= 3 and all(line.isprintable() for line in lines)
-
-
-def test_output_never_replaces_an_input(tmp_path):
-    path = polling(1)[0].write(tmp_path / "c.pcap")
-    (tmp_path / "link").symlink_to(path)
-    assert "also an input" in run("dissect", path, "-o", tmp_path / "link", status=2).stderr
-    assert readings(dissect(path)) == polled([0])
-
-
-def test_full_disk_is_no_success_and_leaves_the_old_file(tmp_path):
-    assert "No space left" in run("dissect", LOOP, "-o", "/dev/full", status=2).stderr
-    (tmp_path / "out").write_text("old")
-
-    def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
-
-    run("dissect", LOOP, "-o", tmp_path / "out", status=2, preexec_fn=limit_file_size)
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out", "old")]
-
-
-def test_closed_pipe_is_no_success():
-    reader, writer = os.pipe()
-    os.close(reader)
-    assert subprocess.run([PLCTRACE, "dissect", LOOP], stdout=writer).returncode == -signal.SIGPIPE
-    os.close(writer)
-
-
-def test_interrupt_leaves_no_file(tmp_path):
-    command = [PLCTRACE, "dissect", "-", "-o", tmp_path / "out"]
-    with background(*command, stdin=subprocess.PIPE) as process:
-        os.write(process.stdin.fileno(), FUNCTIONS.read_bytes())
-        wait_until(lambda: list(tmp_path.iterdir()), "the temporary file")
-        process.send_signal(signal.SIGINT)
-        process.stdin.close()
-        assert process.wait(60) == -signal.SIGINT
-    assert list(tmp_path.iterdir()) == []

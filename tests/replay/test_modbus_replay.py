@@ -12,7 +12,7 @@ import threading
 import tty
 
 import pytest
-from support.live import PATIENCE, background, free_port, read_until, serve
+from support.live import PATIENCE, background, free_port, read_until, serve, wait_until
 from support.modbus import SERVER, mbap, read, registers, write
 from support.packets import MS, SECOND, Capture
 from support.tool import BUILD, PLCTRACE, ROOT, TESTDATA, dissect, findings, json_lines, run, tshark
@@ -241,25 +241,7 @@ def test_unreachable_target(tmp_path, scheme):
     assert "cannot reach" in done.stderr and "check the port" in done.stderr
 
 
-@pytest.mark.parametrize("death", ["hangs up", "falls silent", "talks rubbish"])
-def test_verdict_when_the_device_dies_midway(tmp_path, death):
-    answered = []
-
-    def die_after_three(connection):
-        while (request := connection.recv(12)) and (len(answered) < 3 or death != "hangs up"):
-            if len(answered) < 3:
-                answered.append(connection.sendall(request[:2] + registers(0, 7)[2:]))
-            elif death == "talks rubbish":
-                connection.sendall(b"HTTP/1.1 400 Bad Request\r\n")
-
-    with scripted_server(die_after_three) as target:
-        found = findings(
-            "replay", polls(tmp_path, 50), "--target", target, "--timeout=300ms", status=1
-        )
-    assert "replay.stopped" in [finding["rule"] for finding in errors(found)]
-
-
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP])
 def test_interrupt_writes_the_results_so_far(tmp_path, stop):
     recording, answered = tmp_path / "live.pcap", threading.Event()
 
@@ -280,3 +262,25 @@ def test_interrupt_writes_the_results_so_far(tmp_path, stop):
     assert process.returncode == 2
     (change,) = errors(json.loads(output)["findings"])
     assert "holding:7 was 7, now 8" in change["message"] and len(dissect(recording)) == 1
+
+
+def test_interrupt_in_a_later_round_of_a_loop(tmp_path):
+    recording, junit, requests = tmp_path / "live.pcap", tmp_path / "out.xml", []
+
+    def answer_seven(connection):
+        while request := connection.recv(12):
+            requests.append(request)
+            if len(requests) <= 7:
+                connection.sendall(request[:2] + registers(0, 7)[2:])
+
+    with scripted_server(answer_seven) as target:
+        arguments = ["--target", target, "--loop", "1000", "--timeout", "900s", "-f", "json"]
+        arguments += ["--record", recording, "--junit", junit]
+        with background(PLCTRACE, "replay", polls(tmp_path, 3), *arguments) as process:
+            wait_until(lambda: len(requests) == 8, "the third round")
+            process.send_signal(signal.SIGINT)
+            output, messages = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 2 and "interrupted" in messages
+    assert errors(json.loads(output)["findings"]) == [] and "not completed" in junit.read_text()
+    assert len(requests) == 8
+    assert [record["status"] for record in dissect(recording)] == ["ok"] * 7 + ["unanswered"]

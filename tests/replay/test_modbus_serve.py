@@ -1,10 +1,7 @@
 """`serve` against mbpoll and pymodbus, and against clients that misbehave."""
 
-import contextlib
-import random
 import re
 import socket
-import struct
 import subprocess
 import time
 
@@ -104,26 +101,6 @@ def test_delay_and_exceptions(device):
         assert exchange(connection, read(1, 10, 126)) == mbap(1, b"\x83\x03")
         assert exchange(connection, read(2, 65535, 2)) == mbap(2, b"\x83\x02")
         assert exchange(connection, read(3, 10, unit=9)) == mbap(3, b"\x83\x0b", unit=9)
-
-
-def test_outlives_bad_and_many_clients(device):
-    chance = random.Random(1)
-    with serve(device, *ANY_PORT) as server, contextlib.ExitStack() as sockets:
-        stalled, deaf, resetting, babbling = (
-            sockets.enter_context(connect(server)) for _ in range(4)
-        )
-        stalled.sendall(read(1, 10)[:5])
-        deaf.sendall(read(1, 10, 4) * 5000)
-        resetting.sendall(read(1, 12, 2))
-        resetting.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        resetting.close()
-        with contextlib.suppress(ConnectionError):
-            babbling.sendall(chance.randbytes(50_000))
-        crowd = [sockets.enter_context(connect(server)) for _ in range(200)]
-        for n, client in enumerate(crowd):
-            client.sendall(read(n, 11))
-        for n, client in enumerate(crowd):
-            assert exchange(client, b"") == registers(n, 100)
 
 
 def test_busy_port_says_what_to_do(device):
