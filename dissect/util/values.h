@@ -1,4 +1,4 @@
-/* What types have in common, and values made from bits. */
+/* Small things about types, values and points that many analyzers need. */
 #ifndef DISSECT_UTIL_VALUES_H
 #define DISSECT_UTIL_VALUES_H
 
@@ -18,6 +18,12 @@ static inline bool pt_type_is_real(PtType type)
 static inline bool pt_type_has_bytes(PtType type)
 {
     return type == PT_STRING || type == PT_BYTES;
+}
+
+/* Of the message that carried the point. */
+static inline const PtStamp *pt_stamp_of(const PtRecord *record, const PtPoint *point)
+{
+    return point->in_reply && record->reply_at.frame ? &record->reply_at : &record->at;
 }
 
 /* The bytes that a number of this type takes. 0 for the others, and for a bool. */

@@ -73,10 +73,15 @@ static PtAddress end_of(const address *host, const packet_info *packet, guint32 
     return pt_usb_address(GUINT16_FROM_LE(usb.bus_id), device == UINT32_MAX ? 0 : (uint16_t)device);
 }
 
+/* A frame from libwiretap has its own in its record. */
+static int encapsulation_of(const PtFrame *frame)
+{
+    return frame->native ? 0 : wtap_pcap_encap_to_wtap_encap(frame->link_type);
+}
+
 bool pass_match(PtPass *pass, const PtFrame *frame, PtAddress ends[2])
 {
-    int encapsulation = frame->native ? 0 : wtap_pcap_encap_to_wtap_encap(frame->link_type);
-    epan_dissect_t *tree = session_dissect(frame, encapsulation, false, pass->filter);
+    epan_dissect_t *tree = session_dissect(frame, encapsulation_of(frame), false, pass->filter);
     if (pass->filter && !dfilter_apply_edt(pass->filter, tree))
         return false;
     ends[0] = end_of(&tree->pi.src, &tree->pi, tree->pi.srcport);
@@ -97,8 +102,7 @@ void pass_print(PtPass *pass G_GNUC_UNUSED, const PtFrame *frame, GString *out)
 {
     static const print_stream_ops_t operations = {.print_line = put_line};
     print_stream_t stream = {&operations, out};
-    int encapsulation = frame->native ? 0 : wtap_pcap_encap_to_wtap_encap(frame->link_type);
-    epan_dissect_t *tree = session_dissect(frame, encapsulation, out != NULL, NULL);
+    epan_dissect_t *tree = session_dissect(frame, encapsulation_of(frame), out != NULL, NULL);
     if (!out)
         return;
     proto_tree_print(print_dissections_expanded, true, tree, NULL, &stream);

@@ -29,7 +29,7 @@ double pt_rank_value(const GArray *sorted, size_t percent)
     return g_array_index(sorted, double, MAX(rank, 1) - 1);
 }
 
-PtScale pt_duration_scale(const PtPlot *plot)
+static PtScale duration_scale(const PtPlot *plot)
 {
     if (plot->options.scaling != PT_SCALING_AUTO)
         return plot->options.scaling == PT_SCALING_LOG ? PT_LOG : PT_LINEAR;
@@ -43,6 +43,15 @@ PtScale pt_duration_scale(const PtPlot *plot)
         }
     }
     return highest > far_beyond_median * lowest_median ? PT_LOG : PT_LINEAR;
+}
+
+PtAxis pt_duration_axis(const PtPlot *plot, PtFigure *figure, const PtAxisOptions *options,
+                        const char *what)
+{
+    PtAxis axis = pt_plot_axis(figure, options, what, plot->options.unit);
+    bool starts_at_zero = axis.fixed.min <= 0 && plot->options.scaling == PT_SCALING_AUTO;
+    axis.scale = starts_at_zero ? PT_LINEAR : duration_scale(plot);
+    return axis;
 }
 
 PtBins pt_bins_for(const PtPlot *plot, PtAxis axis, PtSeries *const *series, size_t count)
@@ -108,20 +117,28 @@ void pt_add_histogram(PtPanel *panel, const PtBins *bins, const PtSeries *series
     g_free(counts);
 }
 
-void pt_put_histogram_heading(const PtPlot *plot, GString *out)
+void pt_draw_histograms(const PtPlot *plot, PtFigure *figure, const PtBins *bins, double lines)
+{
+    for (size_t i = 0; i < plot->shown->len; i++) {
+        PtPanel *panel =
+            pt_figure_add_panel(figure, bins->axis, pt_count_axis(figure, &plot->options.y), lines);
+        pt_add_histogram(panel, bins, plot->shown->pdata[i], i % PT_SERIES_PENS, false);
+    }
+    pt_choose_count_scale(plot, figure, false);
+}
+
+void pt_put_histogram_csv(const PtPlot *plot, GString *out, const PtBins *bins)
 {
     const char *unit = plot->options.unit->name;
     g_string_append_printf(out, "series,from_%s,to_%s,count\n", unit, unit);
-}
-
-void pt_put_histogram_rows(GString *out, const PtBins *bins, const PtSeries *series)
-{
-    uint64_t *counts = tally(bins, series);
-    for (size_t i = 0; i < bins->count; i++) {
-        pt_put_series_row(out, series, (double[]){edge(bins, i), edge(bins, i + 1)}, 2);
-        g_string_append_printf(out, ",%" G_GUINT64_FORMAT "\n", counts[i]);
+    for (size_t i = 0; i < plot->shown->len; i++) {
+        const PtSeries *series = plot->shown->pdata[i];
+        g_autofree uint64_t *counts = tally(bins, series);
+        for (size_t bin = 0; bin < bins->count; bin++) {
+            pt_put_series_row(out, series, (double[]){edge(bins, bin), edge(bins, bin + 1)}, 2);
+            g_string_append_printf(out, ",%" G_GUINT64_FORMAT "\n", counts[bin]);
+        }
     }
-    g_free(counts);
 }
 
 PtAxis pt_count_axis(PtFigure *figure, const PtAxisOptions *options)

@@ -9,8 +9,9 @@ GArray *pt_sorted_values(const GArray *points);
 /* By nearest rank, as in the statistics. The array must not be empty. */
 double pt_rank_value(const GArray *sorted, size_t percent);
 
-/* Whether durations reach so far beyond a series' median that they need a logarithmic axis. */
-PtScale pt_duration_scale(const PtPlot *plot);
+/* It is logarithmic where durations reach far beyond a series' median. `figure` may be NULL. */
+PtAxis pt_duration_axis(const PtPlot *plot, PtFigure *figure, const PtAxisOptions *options,
+                        const char *what);
 
 /* Bins of equal width along the axis, which hold the series' points as far as its range allows. */
 typedef struct PtBins {
@@ -23,8 +24,9 @@ PtBins pt_bins_for(const PtPlot *plot, PtAxis axis, PtSeries *const *series, siz
 /* Adds the bars of a histogram, which stand on the x axis, or else on the y axis. */
 void pt_add_histogram(PtPanel *panel, const PtBins *bins, const PtSeries *series, size_t pen,
                       bool is_sideways);
-void pt_put_histogram_heading(const PtPlot *plot, GString *out);
-void pt_put_histogram_rows(GString *out, const PtBins *bins, const PtSeries *series);
+/* A panel for each shown series, one above the other: bars that overlap look alike in grey. */
+void pt_draw_histograms(const PtPlot *plot, PtFigure *figure, const PtBins *bins, double lines);
+void pt_put_histogram_csv(const PtPlot *plot, GString *out, const PtBins *bins);
 
 /* An axis for the heights of bars, and its scale once the figure has them all. */
 PtAxis pt_count_axis(PtFigure *figure, const PtAxisOptions *options);

@@ -18,6 +18,11 @@ typedef enum PtShape {
     PT_BOXES,       /* each two points are opposite corners */
 } PtShape;
 
+static inline bool pt_shape_is_markers(PtShape shape)
+{
+    return shape == PT_DOTS || shape == PT_MARKS;
+}
+
 /* Pens differ in colour, dash and marker at once. Series take the first few in turn. */
 enum { PT_SERIES_PENS = 8 };
 enum { PT_PEN_ERROR = PT_SERIES_PENS, PT_PEN_ABSENT, PT_PEN_INK, PT_PEN_REPLY, PT_PEN_FAINT };

@@ -142,13 +142,10 @@ static PtBins shared_bins(const PtPlot *plot, PtFigure *figure)
 static void draw_histograms(PtPlot *plot, PtFigure *figure, double lines)
 {
     PtBins bins = shared_bins(plot, figure);
-    for (size_t i = 0; i < plot->shown->len; i++) {
-        PtPanel *panel =
-            pt_figure_add_panel(figure, bins.axis, pt_count_axis(figure, &plot->options.y), lines);
-        panel->heading = heading_of(figure, plot->shown->pdata[i], &bins.axis);
-        pt_add_histogram(panel, &bins, plot->shown->pdata[i], i % PT_SERIES_PENS, false);
-    }
-    pt_choose_count_scale(plot, figure, false);
+    pt_draw_histograms(plot, figure, &bins, lines);
+    for (size_t i = 0; i < plot->shown->len; i++)
+        ((PtPanel *)figure->panels->pdata[i])->heading =
+            heading_of(figure, plot->shown->pdata[i], &bins.axis);
 }
 
 static void draw(PtPlot *plot, PtFigure *figure)
@@ -184,9 +181,7 @@ static void put_csv(PtPlot *plot, GString *out)
         return;
     }
     PtBins bins = shared_bins(plot, NULL);
-    pt_put_histogram_heading(plot, out);
-    for (size_t i = 0; i < plot->shown->len; i++)
-        pt_put_histogram_rows(out, &bins, plot->shown->pdata[i]);
+    pt_put_histogram_csv(plot, out, &bins);
 }
 
 const PtPlotKind pt_jitter_plot = {

@@ -27,6 +27,7 @@ struct PtPlot {
     PtSeriesSet *series;
     GPtrArray *labels; /* of the captures so far */
     size_t point_count;
+    bool is_full;        /* the limit on points has turned some away */
     uint64_t candidates; /* records or points that were of the right sort, drawable or not */
     GPtrArray *shown;    /* of PtSeries, from pt_plot_choose() */
     char *omission;      /* what the figure leaves out, for its footnote; or NULL */

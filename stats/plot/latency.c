@@ -53,12 +53,8 @@ static bool prepare(PtPlot *plot, GError **error)
 
 static PtAxis duration_axis(const PtPlot *plot, PtFigure *figure)
 {
-    const PtPlotOptions *options = &plot->options;
-    const char *what = options->of_connections ? "Connection lifetime" : "Latency";
-    PtAxis axis = pt_plot_axis(figure, &options->x, what, options->unit);
-    bool starts_at_zero = axis.fixed.min <= 0 && options->scaling == PT_SCALING_AUTO;
-    axis.scale = starts_at_zero ? PT_LINEAR : pt_duration_scale(plot);
-    return axis;
+    const char *what = plot->options.of_connections ? "Connection lifetime" : "Latency";
+    return pt_duration_axis(plot, figure, &plot->options.x, what);
 }
 
 static const char *counted_name(PtFigure *figure, const PtSeries *series)
@@ -73,18 +69,13 @@ static PtBins shared_bins(const PtPlot *plot, PtFigure *figure)
                        plot->shown->len);
 }
 
-/* One above the other, since bars that overlap cannot be told apart in grey. */
 static void draw_histograms(PtPlot *plot, PtFigure *figure)
 {
     PtBins bins = shared_bins(plot, figure);
-    for (size_t i = 0; i < plot->shown->len; i++) {
-        PtPanel *panel =
-            pt_figure_add_panel(figure, bins.axis, pt_count_axis(figure, &plot->options.y),
-                                fmax(13.0 / plot->shown->len, 4));
-        panel->heading = counted_name(figure, plot->shown->pdata[i]);
-        pt_add_histogram(panel, &bins, plot->shown->pdata[i], i % PT_SERIES_PENS, false);
-    }
-    pt_choose_count_scale(plot, figure, false);
+    pt_draw_histograms(plot, figure, &bins, fmax(13.0 / plot->shown->len, 4));
+    for (size_t i = 0; i < plot->shown->len; i++)
+        ((PtPanel *)figure->panels->pdata[i])->heading =
+            counted_name(figure, plot->shown->pdata[i]);
 }
 
 /* The share of samples up to each distinct value, in per cent. */
@@ -244,9 +235,7 @@ static void put_csv(PtPlot *plot, GString *out)
         put_cdf_csv(plot, out, what);
     } else if (pt_plot_has_style(plot, "histogram")) {
         PtBins bins = shared_bins(plot, NULL);
-        pt_put_histogram_heading(plot, out);
-        for (size_t i = 0; i < plot->shown->len; i++)
-            pt_put_histogram_rows(out, &bins, plot->shown->pdata[i]);
+        pt_put_histogram_csv(plot, out, &bins);
     } else {
         pt_put_timed_csv(plot, out, what);
     }

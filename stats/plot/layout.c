@@ -48,8 +48,7 @@ double pt_sample_width(const PtPage *page, const PtLayer *layer)
 {
     if (page->medium == PT_TERMINAL)
         return 2 * PT_CELL_WIDTH;
-    bool is_point = layer->shape == PT_DOTS || layer->shape == PT_MARKS;
-    return page->font_size * (is_point ? 1.1 : 2.9);
+    return page->font_size * (pt_shape_is_markers(layer->shape) ? 1.1 : 2.9);
 }
 
 /* The named layers with points, each name once, of one panel or of all. */

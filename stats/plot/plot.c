@@ -108,6 +108,7 @@ bool pt_plot_has_style(const PtPlot *plot, const char *style)
 bool pt_plot_admit(PtPlot *plot, size_t count)
 {
     if (plot->point_count + count > pt_limit(PT_LIMIT_FIGURE_POINTS)) {
+        plot->is_full = true;
         pt_limit_reached(plot->run, PT_LIMIT_FIGURE_POINTS);
         return false;
     }
@@ -268,6 +269,10 @@ static bool prepare(PtPlot *plot, GError **error)
 {
     if (plot->kind->prepare(plot, error))
         return true;
+    if (plot->is_full) {
+        g_clear_error(error);
+        pt_fail(error, "--limit figure-points leaves no room for it");
+    }
     g_prefix_error(error, "nothing to draw: ");
     return false;
 }
@@ -280,8 +285,11 @@ PtFigure *pt_plot_figure(PtPlot *plot, const PtPage *page, GError **error)
     plot->kind->draw(plot, figure);
     if (plot->options.title && *plot->options.title)
         figure->title = pt_figure_text(figure, "%s", plot->options.title);
-    if (plot->omission)
-        figure->footnote = pt_figure_text(figure, "%s", plot->omission);
+    if (plot->omission || plot->is_full)
+        figure->footnote =
+            pt_figure_text(figure, "%s%s%s", plot->omission ? plot->omission : "",
+                           plot->omission && plot->is_full ? "; " : "",
+                           plot->is_full ? "cut short by --limit figure-points" : "");
     return figure;
 }
 

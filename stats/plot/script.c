@@ -1,4 +1,5 @@
 /* Writes a figure for gnuplot. Its data file holds only numbers, and its script quotes all text. */
+#include "stats/plot/medium.h"
 #include "stats/plot/thin.h"
 
 typedef struct Pen {
@@ -116,11 +117,10 @@ static void put_sample(Writer *writer, const PtLayer *layer, PtXy end)
     double width = pt_sample_width(writer->page, layer);
     double start = end.x - width;
     double stop = end.x - 0.4 * writer->page->font_size;
-    bool is_point = layer->shape == PT_DOTS || layer->shape == PT_MARKS;
     if (is_terminal(writer)) {
         put_label(writer, pens[layer->pen].character, PT_LEFT, PT_PEN_INK);
         put_place(writer, " at", start, end.y);
-    } else if (is_point) {
+    } else if (pt_shape_is_markers(layer->shape)) {
         put_place(writer, "set label \"\" at", (start + stop) / 2, end.y);
         PUT(writer, " point");
         put_marker(writer, layer->pen, layer->shape == PT_MARKS ? mark_size : 1.4 * dot_size);
@@ -244,22 +244,21 @@ static void put_block(Writer *writer, const PtLayer *layer, const GArray *points
 
 static void put_style(Writer *writer, const PtLayer *layer, size_t count, double width)
 {
-    enum { CROWD = 600 };
     PtShape shape = layer->shape;
     if (shape == PT_DOTTED_LINE && (double)count * 1.5 * dot_size > width)
         shape = PT_LINE;
     if (shape == PT_BOXES) {
         PUT(writer, " using 1:2:1:3:2:4 with boxxyerror ls %zu dt solid lw %g*line", layer->pen + 1,
             thin_width);
-    } else if (shape == PT_DOTS || shape == PT_MARKS || shape == PT_DOTTED_LINE) {
-        double dot = layer->points->len > CROWD ? crowded_dot_size : dot_size;
+    } else if (pt_shape_is_markers(shape) || shape == PT_DOTTED_LINE) {
+        double dot = layer->points->len > PT_CROWD ? crowded_dot_size : dot_size;
         PUT(writer, " with %s", shape == PT_DOTTED_LINE ? "linespoints" : "points");
         put_marker(writer, layer->pen, shape == PT_MARKS ? mark_size : dot);
         if (shape == PT_DOTS)
             PUT(writer, " lw %g*line", thin_width);
     } else {
         PUT(writer, " with %s ls %zu", shape == PT_STEPS ? "steps" : "lines", layer->pen + 1);
-        if (layer->pen > PT_PEN_ERROR || (count > CROWD && !layer->name))
+        if (layer->pen > PT_PEN_ERROR || (count > PT_CROWD && !layer->name))
             PUT(writer, " lw %g*line", 1.3 * thin_width);
     }
 }
@@ -277,11 +276,12 @@ static bool has_point_in_range(const PtPanel *panel, const GArray *points)
 static void put_layers(Writer *writer, const PtPlacedPanel *placed)
 {
     const PtPanel *panel = placed->panel;
+    g_autoptr(GPtrArray) thinned = pt_thin(placed);
     /* A function without values lets a panel be empty. */
     PUT(writer, "plot NaN");
     for (size_t i = 0; i < panel->layers->len; i++) {
         const PtLayer *layer = &g_array_index(panel->layers, PtLayer, i);
-        g_autoptr(GArray) points = pt_thin(layer, placed);
+        const GArray *points = thinned->pdata[i];
         if (points->len == 0)
             continue;
         writer->drew_something |= has_point_in_range(panel, points);

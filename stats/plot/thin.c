@@ -33,10 +33,14 @@ static PtXy drawable(const PtPanel *panel, PtXy point)
     return point;
 }
 
-/* Keeps the first point in each cell. */
-static void thin_markers(GArray *kept, const GArray *points, Grid grid)
+static bool *empty_cells(Grid grid)
 {
-    bool *is_taken = g_new0(bool, (size_t)grid.columns *(size_t)grid.rows);
+    return g_malloc0_n((size_t)grid.columns, (size_t)grid.rows);
+}
+
+/* Keeps the first point in each cell that is not taken yet. */
+static void thin_markers(GArray *kept, const GArray *points, Grid grid, bool *is_taken)
+{
     for (size_t i = 0; i < points->len; i++) {
         PtXy point = drawable(grid.panel, pt_points(points)[i]);
         int column = cell_on(&grid.panel->x, point.x, grid.columns);
@@ -48,7 +52,6 @@ static void thin_markers(GArray *kept, const GArray *points, Grid grid)
             g_array_append_val(kept, point);
         *cell = true;
     }
-    g_free(is_taken);
 }
 
 /* Keeps the first, lowest, highest and last point of each column. */
@@ -121,11 +124,14 @@ static void clip_boxes(GArray *kept, const GArray *corners, const PtPanel *panel
     }
 }
 
-GArray *pt_thin(const PtLayer *layer, const PtPlacedPanel *placed)
+static GArray *thin_layer(const PtLayer *layer, const PtPlacedPanel *placed, bool *crowd_cells)
 {
     GArray *kept = pt_points_new();
-    if (layer->shape == PT_DOTS || layer->shape == PT_MARKS)
-        thin_markers(kept, layer->points, grid_of(placed, marker_cell));
+    Grid markers = grid_of(placed, marker_cell);
+    bool is_crowd = layer->shape == PT_DOTS && layer->points->len > PT_CROWD;
+    g_autofree bool *own_cells = empty_cells(markers);
+    if (pt_shape_is_markers(layer->shape))
+        thin_markers(kept, layer->points, markers, is_crowd ? crowd_cells : own_cells);
     else if (layer->shape == PT_TRACK)
         thin_track(kept, layer->points, grid_of(placed, line_cell));
     else if (layer->shape == PT_BOXES)
@@ -133,4 +139,16 @@ GArray *pt_thin(const PtLayer *layer, const PtPlacedPanel *placed)
     else
         thin_line(kept, layer->points, grid_of(placed, line_cell));
     return kept;
+}
+
+/* Crowds share their cells, from the top layer down, since a dot hides those beneath it. */
+GPtrArray *pt_thin(const PtPlacedPanel *placed)
+{
+    const GArray *layers = placed->panel->layers;
+    g_autofree bool *crowd_cells = empty_cells(grid_of(placed, marker_cell));
+    GPtrArray *all = g_ptr_array_new_with_free_func((GDestroyNotify)g_array_unref);
+    for (size_t i = layers->len; i-- > 0;)
+        g_ptr_array_insert(all, 0,
+                           thin_layer(&g_array_index(layers, PtLayer, i), placed, crowd_cells));
+    return all;
 }

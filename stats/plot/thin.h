@@ -4,7 +4,10 @@
 
 #include "stats/plot/layout.h"
 
-/* A new array of those of the layer's points that are worth drawing in this panel. */
-GArray *pt_thin(const PtLayer *layer, const PtPlacedPanel *placed);
+/* A layer of more points is a crowd, whose dots are small. */
+enum { PT_CROWD = 600 };
+
+/* For each of the panel's layers, a GArray of those of its points that are worth drawing. */
+GPtrArray *pt_thin(const PtPlacedPanel *placed);
 
 #endif

@@ -104,9 +104,7 @@ static void add_lanes(const PtPlot *plot, PtFigure *figure, size_t first, size_t
 static void draw(PtPlot *plot, PtFigure *figure)
 {
     PtAxis time = pt_plot_time_axis(plot, figure);
-    PtAxis latency = pt_plot_axis(figure, &plot->options.y, "Latency", plot->options.unit);
-    bool starts_at_zero = latency.fixed.min <= 0 && plot->options.scaling == PT_SCALING_AUTO;
-    latency.scale = starts_at_zero ? PT_LINEAR : pt_duration_scale(plot);
+    PtAxis latency = pt_duration_axis(plot, figure, &plot->options.y, "Latency");
     PtPanel *panel = pt_figure_add_panel(figure, time, latency, 10);
     if (add_layers(plot, figure, panel, 0, plot->shown->len) == 0)
         g_ptr_array_set_size(figure->panels, 0);

@@ -1,4 +1,5 @@
 /* Points over time: a panel for each unit, and steps for what holds its value. */
+#include "dissect/util/values.h"
 #include "dissect/point_patterns.h"
 #include "stats/plot/kinds.h"
 
@@ -81,8 +82,7 @@ static Trace *trace_of(PtPlot *plot, const PtRecord *record, const PtPoint *poin
 
 static void take_point(PtPlot *plot, const PtRecord *record, const PtPoint *point)
 {
-    const PtStamp *at = point->in_reply && record->reply_at.frame ? &record->reply_at : &record->at;
-    PtXy place = {pt_plot_time(plot, at), 0};
+    PtXy place = {pt_plot_time(plot, pt_stamp_of(record, point)), 0};
     plot->candidates++;
     if (!pt_value_number(&point->value, &place.y) || !(fabs(place.y) < PT_LARGEST_VALUE))
         return;
@@ -152,9 +152,8 @@ static bool is_stepped(const PtPlot *plot, const Trace *trace)
 {
     if (plot->options.style)
         return pt_plot_has_style(plot, "steps");
-    bool is_analogue = trace->type == PT_F32 || trace->type == PT_F64;
     /* A set point that is polled repeats itself, where a measurement keeps moving. */
-    return !is_analogue || !trace->is_measured || trace->has_states ||
+    return !pt_type_is_real(trace->type) || !trace->is_measured || trace->has_states ||
            trace->changes * 2 < trace->series.points->len - 1;
 }
 
@@ -176,7 +175,7 @@ static void name_places(PtFigure *figure, PtPanel *panel, Trace *trace)
 static PtPanel *add_panel(const PtPlot *plot, PtFigure *figure, Trace *trace)
 {
     PtAxis axis = pt_plot_axis(figure, &plot->options.y, trace->unit, NULL);
-    axis.is_whole = trace->type <= PT_I64;
+    axis.is_whole = pt_type_is_whole(trace->type);
     PtPanel *panel = pt_figure_add_panel(figure, pt_plot_time_axis(plot, figure), axis, 0);
     if (shows_states(trace)) {
         name_places(figure, panel, trace);

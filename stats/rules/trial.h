@@ -23,11 +23,6 @@ typedef struct PtEvidence {
 /* `size` bytes, zero at first but for the key. NULL once there are as many as cyclic streams. */
 void *pt_trial_keep(PtTrial *trial, uint64_t key, size_t size);
 
-static inline const PtStamp *pt_stamp_of(const PtRecord *record, const PtPoint *point)
-{
-    return point->in_reply && record->reply_at.frame ? &record->reply_at : &record->at;
-}
-
 /* budgets.c */
 extern const PtRule pt_rule_latency_budget, pt_rule_jitter_budget;
 void pt_try_latency(PtTrial *trial, const PtEvidence *evidence);

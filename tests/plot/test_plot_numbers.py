@@ -5,7 +5,8 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from support.figures import column, needs, polls, rows
-from support.packets import MS, SECOND
+from support.packets import MS, SECOND, Capture
+from support.scenes import Master
 from support.tool import TESTDATA, nanoseconds, run, tshark
 
 LOOP = TESTDATA / "modbus/dobot-loop.pcapng"
@@ -123,7 +124,23 @@ def test_thinning_keeps_the_outliers(tmp_path, kind, outliers):
     assert outliers <= set(points[:, 1])
 
 
+@needs("gnuplot")
+def test_series_that_lie_on_each_other_are_drawn_once(tmp_path):
+    capture = Capture()
+    masters = [Master(capture, server=(f"192.0.2.{10 + n}", 502)) for n in range(4)]
+    for _ in range(700):
+        for master in masters:
+            master.read(0, 1, latency=7 * MS)
+    path = capture.write(tmp_path / "c.pcap")
+    run("plot", "timeline", path, "-o", tmp_path / "f.pdf", "--source", tmp_path)
+    times = [time for time, latency in np.loadtxt(tmp_path / "f.dat") if latency == 7]
+    assert 100 < len(times) < 700
+
+
 def test_limit_on_points_is_reported():
     done = run("plot", "latency", LOOP, "-f", "csv", "--limit=figure-points=100")
     assert "--limit figure-points=N" in done.stderr
+    assert "cut short" in run("plot", "latency", LOOP, "--limit=figure-points=100").stdout
+    assert "cut short" not in run("plot", "latency", LOOP).stdout
+    assert "no room" in run("plot", "latency", LOOP, "--limit=figure-points=1", status=2).stderr
     assert 1 < len(done.stdout.splitlines()) < 100

@@ -1,10 +1,10 @@
 """Small captures with a known story, for the tests of check and diff."""
 
 import struct
-import subprocess
 from functools import cache
 
-from support.packets import CLIENT, MS, SECOND, Capture
+from support.packets import CLIENT, MS, Capture
+from support.rewrite import read_pcap
 from support.tool import TESTDATA
 
 SERVER = ("192.0.2.10", 502)
@@ -53,14 +53,7 @@ def read_reply(*values):
 @cache
 def frames_of(path):
     """Pairs of a time and bytes, as Wireshark reads them."""
-    command = ["editcap", "-F", "nsecpcap", str(path), "-"]
-    data = subprocess.run(command, capture_output=True, check=True).stdout
-    frames, at = [], 24
-    while at < len(data):
-        seconds, nanoseconds, size, _ = struct.unpack_from("=IIII", data, at)
-        frames.append((seconds * SECOND + nanoseconds, data[at + 16 : at + 16 + size]))
-        at += 16 + size
-    return tuple(frames)
+    return tuple(read_pcap(path)[1])
 
 
 CYCLE = 32 * MS
