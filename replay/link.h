@@ -1,4 +1,4 @@
-/* What the transports share: link.c has a link's life and its byte stream. */
+/* What the transports share: a link's life, from its opening to its last callback. */
 #ifndef REPLAY_LINK_H
 #define REPLAY_LINK_H
 
@@ -42,11 +42,14 @@ PtLink *pt_link_new(PtPart *part, const PtLinkKind *kind, int descriptor,
 void pt_link_break(PtLink *link, const char *format, ...) G_GNUC_PRINTF(2, 3);
 /* The same, for a peer that cannot be reached. `cause` is an errno. */
 void pt_link_unreachable(PtLink *link, int cause);
+/* For a link that the driver has closed, once nothing waits to be sent. */
+void pt_link_finish_closing(PtLink *link);
 /* Names the server's end, by which the verdict finds this device among the live records. */
 void pt_link_note_server(PtLink *link, const PtAddress *server);
 void pt_link_announce(PtPart *part, const char *where, const char *transport);
 PtRecorder *pt_link_recorder(const PtLink *link);
 
+/* stream.c: for a PtLinkKind. */
 void pt_stream_ready(PtLink *link, uint32_t events);
 void pt_stream_send(PtLink *link, const PtAddress *to, PtBytes bytes);
 

@@ -39,6 +39,10 @@ DobotFrame pt_dobot_step_frame(const DobotStep *step);
 bool pt_dobot_step_is_queued(const DobotStep *step);
 void *pt_dobot_plan(PtPart *part, GError **error);
 
+/* rehearsal.c */
+
+bool pt_dobot_script_fits(const GArray *script, unsigned rounds, GError **error);
+
 /* player.c */
 
 /* Refuses a script that leaves the workspace. */

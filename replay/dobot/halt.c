@@ -50,16 +50,16 @@ static void send_next(DobotHalt *halt);
 static void on_answered(void *data, const DobotFrame *reply)
 {
     DobotHalt *halt = data;
-    note(halt, flag_of(halt->so_far++), reply == NULL);
+    note(halt, flag_of(halt->tries++), reply == NULL);
     send_next(halt);
 }
 
 static void send_next(DobotHalt *halt)
 {
-    while (halt->so_far < TRIES && !(halt->going & flag_of(halt->so_far)))
-        halt->so_far++;
-    if (halt->so_far < TRIES) {
-        size_t next = halt->so_far % STOP_COUNT;
+    while (halt->tries < TRIES && !(halt->going & flag_of(halt->tries)))
+        halt->tries++;
+    if (halt->tries < TRIES) {
+        size_t next = halt->tries % STOP_COUNT;
         pt_dobot_ask_own(halt->line, stops[next].id, DOBOT_WRITE,
                          (PtBytes){stops[next].parameters, stops[next].size},
                          MIN(PATIENCE, halt->part->timeout_ns / TRIES), on_answered, halt);

@@ -17,9 +17,9 @@ enum {
 typedef struct DobotHalt {
     PtPart *part;
     DobotLine *line;
-    unsigned going;  /* the flags of what is on */
-    unsigned ever;   /* and of what has been: the command that ends it may still be queued */
-    unsigned so_far; /* of the tries to stop things */
+    unsigned going; /* the flags of what is on */
+    unsigned ever;  /* and of what has been: the command that ends it may still be queued */
+    unsigned tries; /* each stop has two turns; so many turns are over */
 } DobotHalt;
 
 /* Notes what a request switches on or off. */

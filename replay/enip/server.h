@@ -1,6 +1,6 @@
 /*
  * The EtherNet/IP device. server.c has the encapsulation, router.c finds the reply to each
- * service, and manager.c keeps the CIP connections.
+ * service, offers.c has the recorded I/O connections, and manager.c keeps the live ones.
  */
 #ifndef REPLAY_ENIP_SERVER_H
 #define REPLAY_ENIP_SERVER_H
@@ -54,6 +54,22 @@ void pt_enip_router_start(Server *server);
 /* The next recorded exchange of an encapsulation command, or NULL. */
 const PtRecord *pt_enip_recorded_command(Server *server, uint16_t command);
 void pt_enip_route(Call *call, PtBytes bytes, GByteArray *out);
+
+/* offers.c */
+
+/* A recorded I/O connection. */
+typedef struct Offer {
+    uint64_t number;
+    CipOpen open;
+    CipEnds ends;
+    GPtrArray *inputs;
+    int64_t opened_ns; /* or PT_NO_TIME */
+} Offer;
+
+void pt_enip_collect_offers(Server *server);
+/* Returns the extended status of a refusal, or 0 and the offer. */
+uint32_t pt_enip_choose_offer(const Server *server, const CipOpen *open, const PtRecord *recorded,
+                              const Offer **chosen);
 
 /* manager.c */
 
