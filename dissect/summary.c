@@ -15,7 +15,7 @@ static void put_plain_value(GString *out, const PtValue *value)
     }
 }
 
-static void put_reading(GString *out, const PtPoint *point)
+void pt_put_reading(GString *out, const PtPoint *point)
 {
     if (point->state)
         pt_put_printable(out, pt_text(point->state));
@@ -35,7 +35,16 @@ void pt_put_point(GString *out, const PtPoint *point)
 {
     pt_put_printable(out, pt_text(point->name ? point->name : point->address));
     g_string_append(out, " = ");
-    put_reading(out, point);
+    pt_put_reading(out, point);
+}
+
+/* Moves `text` past the digits. This runs twice for every point of a table, so no strtoull(). */
+static uint64_t take_number(const char **text)
+{
+    uint64_t number = 0;
+    for (; g_ascii_isdigit(**text); ++*text)
+        number = number * 10 + (uint64_t)(**text - '0');
+    return number;
 }
 
 /* Whether the addresses differ only in their last number, and that by one. */
@@ -48,10 +57,9 @@ static bool follows(const PtPoint *before, const PtPoint *point)
         shared++;
     while (shared > 0 && g_ascii_isdigit(a[shared - 1]))
         shared--;
-    char *a_rest;
-    char *b_rest;
-    bool counts_up =
-        g_ascii_strtoull(a + shared, &a_rest, 10) + 1 == g_ascii_strtoull(b + shared, &b_rest, 10);
+    const char *a_rest = a + shared;
+    const char *b_rest = b + shared;
+    bool counts_up = take_number(&a_rest) + 1 == take_number(&b_rest);
     return counts_up && !before->name && !point->name && before->access == point->access &&
            strcmp(a_rest, b_rest) == 0 && (*a_rest == '\0' || *a_rest == ']');
 }
@@ -62,7 +70,7 @@ static void put_points(GString *out, const PtDescription *description, size_t st
         const PtPoint *point = &description->points[i];
         if (i > 0 && follows(point - 1, point)) {
             g_string_append_c(out, ' ');
-            put_reading(out, point);
+            pt_put_reading(out, point);
         } else {
             g_string_append(out, i > 0 ? ", " : "");
             pt_put_point(out, point);

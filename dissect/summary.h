@@ -4,9 +4,11 @@
 
 #include <plctrace/description.h>
 
-/* Both write printable text. */
+/* All write printable text. */
 
-/* `x = 109 mm`, with the state's name in place of its number, and any quality flags. */
+/* `109 mm`, with the state's name in place of its number, and any quality flags. */
+void pt_put_reading(GString *out, const PtPoint *point);
+/* `x = 109 mm` */
 void pt_put_point(GString *out, const PtPoint *point);
 /* The points, or else the subject and content; cut off with "..." beyond `width` characters. */
 void pt_put_summary(GString *out, const PtDescription *description, size_t width);

@@ -21,7 +21,7 @@ static void offer(Reader *reader, const PtPoint *point)
     bool is_ignored = point->value.type == PT_TIME;
     for (size_t i = 0; rules && i < rules->len; i++) {
         const PtUserRule *rule = rules->pdata[i];
-        if (rule->points && !pt_points_have(rule->points, point->address, point->name))
+        if (rule->points && !pt_points_have(rule->points, point))
             continue;
         if (rule->kind == PT_RULE_IGNORE)
             is_ignored = true;

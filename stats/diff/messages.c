@@ -133,8 +133,7 @@ static void put_reading(GString *out, const Cell *cell, size_t offset)
         g_string_append(out, "absent");
         return;
     }
-    PtPoint point = {.address = "",
-                     .value = cell->value,
+    PtPoint point = {.value = cell->value,
                      .quality_names = cell->label->quality_names,
                      .quality = cell->quality,
                      .unit = cell->label->unit,
@@ -145,8 +144,7 @@ static void put_reading(GString *out, const Cell *cell, size_t offset)
     if (is_bytes && bytes->size > 0)
         *bytes = (PtBytes){bytes->data + offset, MIN(bytes->size - offset, LONGEST_BYTES)};
     size_t start = out->len;
-    pt_put_point(out, &point);
-    g_string_erase(out, (gssize)start, (gssize)strlen(" = "));
+    pt_put_reading(out, &point);
     g_string_append(out, goes_on ? "..." : out->len == start ? "empty" : "");
 }
 

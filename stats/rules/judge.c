@@ -73,7 +73,7 @@ static void try_range(PtTrial *trial, const PtEvidence *evidence)
         const PtPoint *point = &evidence->description->points[i];
         double low;
         double high;
-        if (!pt_points_have(rule->points, point->address, point->name) ||
+        if (!pt_points_have(rule->points, point) ||
             !pt_value_as_written(&point->value, rule->min, &low) ||
             !pt_value_as_written(&point->value, rule->max, &high))
             continue;

@@ -1,4 +1,5 @@
 /* Whether a user's rule is about a record or a point. */
+#include "dissect/point_patterns.h"
 #include "dissect/selection.h"
 #include "stats/findings.h"
 #include "stats/rules/model.h"
@@ -18,57 +19,14 @@ void pt_report_unmatched(PtFindings *findings, const PtUserRule *rule, const cha
     pt_finding_int(finding, "line", rule->section->line);
 }
 
-/* `*` is any text, `?` any byte, and letter case does not count. The text ends after `size` bytes.
- */
-static bool glob_matches(const char *pattern, const char *text, size_t size)
+bool pt_points_have(char *const *patterns, const PtPoint *point)
 {
-    const char *end = text + size;
-    const char *after_star = NULL;
-    const char *retry = NULL;
-    while (text < end) {
-        if (*pattern == '*') {
-            after_star = ++pattern;
-            retry = text;
-        } else if (*pattern == '?' || g_ascii_tolower(*pattern) == g_ascii_tolower(*text)) {
-            pattern++, text++;
-        } else if (after_star) {
-            pattern = after_star;
-            text = ++retry;
-        } else {
-            return false;
-        }
-    }
-    return pattern[strspn(pattern, "*")] == '\0';
-}
-
-/* `holding:16-21` or `tag[0-8]`. */
-static bool range_matches(const char *pattern, const char *address)
-{
-    const char *dash = strrchr(pattern, '-');
-    const char *digits = dash;
-    while (digits && digits > pattern && g_ascii_isdigit(digits[-1]))
-        digits--;
-    if (digits == dash || !g_ascii_isdigit(dash[1]))
-        return false;
-    size_t prefix = (size_t)(digits - pattern);
-    if (g_ascii_strncasecmp(pattern, address, prefix) != 0 || !g_ascii_isdigit(address[prefix]))
-        return false;
-    char *pattern_rest;
-    char *address_rest;
-    uint64_t number = g_ascii_strtoull(address + prefix, &address_rest, 10);
-    uint64_t last = g_ascii_strtoull(dash + 1, &pattern_rest, 10);
-    return number >= g_ascii_strtoull(digits, NULL, 10) && number <= last &&
-           g_ascii_strcasecmp(pattern_rest, address_rest) == 0;
-}
-
-bool pt_points_have(char *const *patterns, const char *address, const char *name)
-{
+    const char *address = point->address;
     size_t size = strlen(address);
     const char *index = size > 0 && address[size - 1] == ']' ? strrchr(address, '[') : NULL;
     for (; *patterns; patterns++) {
-        if (glob_matches(*patterns, address, size) || range_matches(*patterns, address) ||
-            (name && glob_matches(*patterns, name, strlen(name))) ||
-            (index && glob_matches(*patterns, address, (size_t)(index - address))))
+        if (pt_pattern_means(*patterns, point) ||
+            (index && pt_glob_matches(*patterns, address, (size_t)(index - address))))
             return true;
     }
     return false;
@@ -77,7 +35,7 @@ bool pt_points_have(char *const *patterns, const char *address, const char *name
 static bool words_have(char *const *patterns, const char *word)
 {
     for (char *const *pattern = patterns; pattern && *pattern; pattern++) {
-        if (glob_matches(*pattern, word, strlen(word)))
+        if (pt_glob_matches(*pattern, word, strlen(word)))
             return true;
     }
     return !patterns;

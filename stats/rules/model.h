@@ -79,8 +79,8 @@ struct PtRules {
 /* matching.c */
 
 bool pt_scope_has(const PtRuleScope *scope, const PtRecord *record);
-/* Whether one of the patterns means this address or name. `name` may be NULL. */
-bool pt_points_have(char *const *patterns, const char *address, const char *name);
+/* As --point chooses; and a tag without its index means all its elements. */
+bool pt_points_have(char *const *patterns, const PtPoint *point);
 /* For the relations that have an operand. */
 bool pt_condition_holds(const PtRuleCondition *condition, const PtPoint *point);
 /* Like pt_value_number(), but a 32-bit float is the decimal number that it is printed as. */

@@ -232,11 +232,6 @@ static void take_effect(PtTrial *trial, Site *site, const PtRecord *record, cons
         is_state && then->relation != PT_CHANGES && (effect.holds || then->relation == PT_FOLLOWS);
 }
 
-static bool names(const PtRuleCondition *condition, const PtPoint *point)
-{
-    return pt_points_have(condition->points, point->address, point->name);
-}
-
 void pt_try_reaction(PtTrial *trial, const PtEvidence *evidence)
 {
     const PtUserRule *rule = trial->rule;
@@ -250,8 +245,8 @@ void pt_try_reaction(PtTrial *trial, const PtEvidence *evidence)
     for (size_t i = 0; i < 2 * description->point_count; i++) {
         bool as_cause = i < description->point_count;
         const PtPoint *point = &description->points[as_cause ? i : i - description->point_count];
-        if (as_cause ? !evidence->in_scope || !names(&rule->when, point)
-                     : !evidence->in_then_scope || !names(&rule->then, point))
+        if (as_cause ? !evidence->in_scope || !pt_points_have(rule->when.points, point)
+                     : !evidence->in_then_scope || !pt_points_have(rule->then.points, point))
             continue;
         Site *site = pt_trial_keep(trial, site_key(record), sizeof *site);
         if (site)

@@ -153,6 +153,13 @@ def test_points_are_chosen_by_name_or_address(bench):
     assert readings(rows) == [("operation", 1), ("x", 1), ("z", 3)]
 
 
+def test_points_are_chosen_as_in_a_rules_file(bench):
+    bench.read(8, [1, 2, 3, 4, 5])
+    profile = "[point Průtok]\naddress = holding:12"
+    rows = bench.values(profile, "--point=holding:9-10,pr?t*k")
+    assert readings(rows) == [("holding:9", 2), ("holding:10", 3), ("Průtok", 5)]
+
+
 def test_an_empty_result_is_explained(bench):
     bench.read(0, [1])
     arguments = bench.arguments()
