@@ -33,7 +33,7 @@ static GPtrArray *all_rules(void)
 
 static int list_rules(const Invocation *invocation, GError **error)
 {
-    static const char *const headings[] = {"rule", "severity", "summary", NULL};
+    static const char *const headings[] = {"rule", "severity", "summary"};
     g_autoptr(GPtrArray) rules = all_rules();
     g_autoptr(GPtrArray) cells = g_ptr_array_new();
     for (size_t i = 0; i < rules->len; i++) {
@@ -42,7 +42,7 @@ static int list_rules(const Invocation *invocation, GError **error)
         g_ptr_array_add(cells, (char *)pt_severity_name(rule->severity));
         g_ptr_array_add(cells, (char *)rule->summary);
     }
-    Listing listing = {headings, "rules", cells};
+    Listing listing = {headings, G_N_ELEMENTS(headings), "rules", cells};
     return listing_print(&listing, invocation, error) ? EXIT_FINE : EXIT_TROUBLE;
 }
 

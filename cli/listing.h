@@ -5,7 +5,8 @@
 #include "cli/command.h"
 
 typedef struct Listing {
-    const char *const *headings; /* ends with NULL */
+    const char *const *headings;
+    size_t columns;
     const char *json_key;        /* of one object's list of rows; NULL: one object a line */
     GPtrArray *cells;            /* of strings, row after row */
 } Listing;

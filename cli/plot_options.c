@@ -23,7 +23,7 @@ const GOptionEntry plot_options[] = {
     OPTION("compare", FILENAME_ARRAY, compare, "LABEL=FILE", "Add a capture as its own series"),
     OPTION("by", FILENAME, by, "device,op|none", "What makes a series of latency or timeline"),
     OPTION("connections", NONE, connections, NULL, "Draw the lifetimes of whole TCP connections"),
-    OPTION("point", FILENAME_ARRAY, points, "LIST", "The values to draw; * and ? are wildcards"),
+    OPTION("point", FILENAME_ARRAY, points, "LIST", "Names, addresses or ranges; * and ? match"),
     OPTION("max", FILENAME, most, "N", "Draw at most so many series or messages"),
     OPTION("bins", FILENAME, bins, "N", "The number of bars in a histogram"),
     OPTION("scale", FILENAME, scale, "linear|log", "By default, log if there are far outliers"),

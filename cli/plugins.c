@@ -3,7 +3,7 @@
 #include "cli/terminal.h"
 #include "dissect/bridge/bridge.h"
 
-static const char *const headings[] = {"kind", "name", "description", "source", NULL};
+static const char *const headings[] = {"kind", "name", "description", "source"};
 
 static gboolean verifies;
 
@@ -97,7 +97,7 @@ static int run_plugins(Invocation *invocation, GError **error)
     add_protocols(cells);
     add_profiles(cells);
     add_modules(cells);
-    if (!listing_print(&(Listing){headings, NULL, cells}, invocation, error))
+    if (!listing_print(&(Listing){headings, G_N_ELEMENTS(headings), NULL, cells}, invocation, error))
         return EXIT_TROUBLE;
     return !verifies || all_work() ? EXIT_FINE : EXIT_FOUND;
 }

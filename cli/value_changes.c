@@ -1,4 +1,5 @@
 #include "cli/value_changes.h"
+#include "dissect/util/values.h"
 
 #include <plctrace/text.h>
 
@@ -55,7 +56,7 @@ static Series series_of(const Reading *reading)
     const PtValue *value = &point->value;
     /* Reads and writes meet in one register, but a slot's inputs and outputs are two things. */
     uint64_t kind = hash_of(record->kind == PT_CYCLIC ? point->access : 0, pt_text(record->proto));
-    bool is_long = value->type == PT_STRING || value->type == PT_BYTES;
+    bool is_long = pt_type_has_bytes(value->type);
     return (Series){hash_of(kind, pt_text(point->address)),
                     point->name ? hash_of(0, pt_text(point->name)) : 0,
                     record->device->index,

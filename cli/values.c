@@ -2,6 +2,7 @@
 #include "cli/terminal.h"
 #include "cli/value_changes.h"
 #include "dissect/point_patterns.h"
+#include "dissect/util/values.h"
 
 #include <inttypes.h>
 
@@ -12,7 +13,7 @@ static struct {
 
 static const GOptionEntry options[] = {
     {"point", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &given.points,
-     "Keep these names or addresses; * and ? match", "LIST"},
+     "Keep these names, addresses or ranges; * and ? match", "LIST"},
     {"named", 0, 0, G_OPTION_ARG_NONE, &given.named, "Keep the points that have a name", NULL},
     {"changes", 0, 0, G_OPTION_ARG_NONE, &given.changes,
      "Keep each point's first value, and then its changes", NULL},
@@ -54,9 +55,9 @@ static bool print_points(Values *values, const PtRecord *record, bool of_request
     bool any_left = false;
     for (size_t i = 0; i < description->point_count; i++) {
         const PtPoint *point = &description->points[i];
-        bool in_reply = point->in_reply && record->reply_at.frame > 0;
-        if (in_reply ? of_reply : of_request)
-            offer(values, &(Reading){record, point, in_reply ? &record->reply_at : &record->at});
+        const PtStamp *at = pt_stamp_of(record, point);
+        if (at == &record->reply_at ? of_reply : of_request)
+            offer(values, &(Reading){record, point, at});
         else
             any_left = true;
     }
