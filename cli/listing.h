@@ -7,8 +7,8 @@
 typedef struct Listing {
     const char *const *headings;
     size_t columns;
-    const char *json_key;        /* of one object's list of rows; NULL: one object a line */
-    GPtrArray *cells;            /* of strings, row after row */
+    const char *json_key; /* of one object's list of rows; NULL: one object a line */
+    GPtrArray *cells;     /* of strings, row after row */
 } Listing;
 
 /* To the place and in the format that the user chose. */

@@ -97,7 +97,8 @@ static int run_plugins(Invocation *invocation, GError **error)
     add_protocols(cells);
     add_profiles(cells);
     add_modules(cells);
-    if (!listing_print(&(Listing){headings, G_N_ELEMENTS(headings), NULL, cells}, invocation, error))
+    if (!listing_print(&(Listing){headings, G_N_ELEMENTS(headings), NULL, cells}, invocation,
+                       error))
         return EXIT_TROUBLE;
     return !verifies || all_work() ? EXIT_FINE : EXIT_FOUND;
 }

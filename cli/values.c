@@ -1,8 +1,8 @@
+#include "dissect/util/values.h"
 #include "cli/analysis.h"
 #include "cli/terminal.h"
 #include "cli/value_changes.h"
 #include "dissect/point_patterns.h"
-#include "dissect/util/values.h"
 
 #include <inttypes.h>
 
