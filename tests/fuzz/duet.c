@@ -5,9 +5,9 @@
 
 #include <math.h>
 
-/* An input is a byte that chooses the capture, a byte of these, and the damage. */
+/* An input is a byte that chooses each side's capture, a byte of these, and the damage. */
 enum { FULL_SPEED = 0x01, TWO_ROUNDS = 0x02, READ_ONLY = 0x04, MORE_RECORDS = 0x08 };
-enum { BY_SERIAL = 0x10, CELL = 0x20 };
+enum { BY_SERIAL = 0x10, CELL = 0x20, BY_MAC = 0x40, HURRIED = 0x80 };
 
 /* Long after the last fault, a duet only repeats what it does without any. */
 enum { MOST_STEPS = 600, MOST_STEPS_AFTER_DAMAGE = 50, MOST_STEPS_TO_STOP = 30 };
@@ -26,6 +26,7 @@ static void cast(Actor *actor, const Score *score, bool is_server, uint8_t choic
 {
     const PtRecord *first = score->records->pdata[0];
     bool is_serial = first->transport == PT_SERIAL || choices & (BY_SERIAL | CELL);
+    bool is_by_mac = choices & BY_MAC && !is_server && score->driver == pt_driver_for("profinet");
     *actor = (Actor){
         .part = {.device = first->device,
                  .endpoint = &actor->endpoint,
@@ -36,12 +37,14 @@ static void cast(Actor *actor, const Score *score, bool is_server, uint8_t choic
                  .allow_reconfigure = !(choices & READ_ONLY),
                  .iface = "simulated",
                  .timeout_ns = 5 * PT_SECOND,
-                 .speed = choices & FULL_SPEED ? INFINITY : 1,
+                 .speed = choices & FULL_SPEED ? INFINITY
+                          : choices & HURRIED  ? 20
+                                               : 1,
                  .rounds = choices & TWO_ROUNDS ? 2 : 1,
                  .profile = score->profile,
                  .profile_names = score->profile ? cell_profiles : no_profiles},
         .endpoint = {.text = "simulated",
-                     .address = simulated_host(true, 0),
+                     .address = is_by_mac ? simulated_mac(true) : simulated_host(true, 0),
                      .path = "simulated",
                      .transport = is_serial ? PT_SERIAL : 0},
     };
@@ -80,6 +83,10 @@ static void play(const Score *asking, const Score *answering, uint8_t choices, P
     links_begin(damage);
     void *server = answering->driver->serve(&device.part, NULL);
     void *player = asking->driver->plan(&client.part, NULL);
+    if (player && asking->driver->preview && damage.size == 0) {
+        g_autoptr(GString) out = g_string_new(NULL);
+        asking->driver->preview(player, out);
+    }
     if (player) {
         play_rounds(asking->driver, player, &client, &device);
         asking->driver->free_player(player);
@@ -127,22 +134,26 @@ static void play_cell(const Score *arm, uint8_t choices, PtBytes damage)
     if (!cell.driver) {
         char *paths[] = {SOURCE_DIR "/plugins/profiles/dobot-cell.profile", NULL};
         cell.profile = pt_profile_load(paths, NULL);
-        cell.records = share_of(pt_driver_for("modbus"), sample("modbus/dobot-loop.pcapng", 16));
+        cell.records = share_of(pt_driver_for("modbus"), sample("modbus/dobot-loop.pcapng", 60));
         for (const PtDriver *const *driver = pt_drivers(); *driver; driver++)
             cell.driver = (*driver)->stands_in ? *driver : cell.driver;
     }
     play(&cell, arm, choices & ~READ_ONLY, damage);
 }
 
-static void play_all(const GPtrArray *records, uint8_t choices, PtBytes damage)
+static void play_all(const GPtrArray *played, const GPtrArray *served, uint8_t choices,
+                     PtBytes damage)
 {
     for (const PtDriver *const *each = pt_drivers(); *each; each++) {
         const PtDriver *driver = *each;
-        g_autoptr(GPtrArray) share = share_of(driver, records);
+        g_autoptr(GPtrArray) share = share_of(driver, played);
+        if (share->len == 0)
+            continue;
+        g_autoptr(GPtrArray) answers = share_of(driver, served);
         g_autoptr(GPtrArray) allowed =
             choices & READ_ONLY ? without_writes(driver, share) : g_ptr_array_ref(share);
-        Score device = {driver, share, NULL};
-        if (allowed->len > 0 && choices & CELL && driver == pt_driver_for("dobot"))
+        Score device = {driver, answers->len > 0 ? answers : share, NULL};
+        if (choices & CELL && driver == pt_driver_for("dobot"))
             play_cell(&device, choices, damage);
         else if (allowed->len > 0)
             play(&(Score){driver, allowed, NULL}, &device, choices & ~CELL, damage);
@@ -151,7 +162,7 @@ static void play_all(const GPtrArray *records, uint8_t choices, PtBytes damage)
 
 void play_undamaged(const GPtrArray *records)
 {
-    play_all(records, TWO_ROUNDS, (PtBytes){0});
+    play_all(records, records, TWO_ROUNDS, (PtBytes){0});
 }
 
 void fuzz_duet(const Target *target, PtBytes input)
@@ -160,7 +171,8 @@ void fuzz_duet(const Target *target, PtBytes input)
     while (count < G_N_ELEMENTS(target->captures) && target->captures[count])
         count++;
     PtCursor in = pt_cursor(input);
-    const char *capture = target->captures[pt_u8(&in) % count];
-    uint8_t choices = pt_u8(&in);
-    play_all(sample(capture, choices & MORE_RECORDS ? 12 : 2), choices, pt_rest(&in));
+    uint8_t which = pt_u8(&in), choices = pt_u8(&in);
+    unsigned of_each_sort = choices & MORE_RECORDS ? 12 : 2;
+    play_all(sample(target->captures[(which & 0x0f) % count], of_each_sort),
+             sample(target->captures[(which >> 4) % count], of_each_sort), choices, pt_rest(&in));
 }

@@ -38,7 +38,16 @@ CAPTURES = {
 PARSERS = {"profile": "dissect/profile", "rules": "stats/rules", "mapping": "dissect/mapping"}
 POINTS = "holding:16 holding:17 coil:0 input:0 ioa:100 @4/100/3 @4/150/3 input:* 192.0.2.10"
 NUMBERS = "-1 0x 1e308 1e-320 nan inf 65535 65536 4294967296 9223372036854775807 ms min % .."
+
+
+def overlapping(frames, random):
+    """Pieces out of order, and then each whole segment once more."""
+    pieces = rewrite.split(frames, random)
+    return sorted([*pieces[1::2], *frames], key=lambda frame: frame.time)
+
+
 FORMS = [
+    overlapping,
     rewrite.split,
     lambda frames, random: rewrite.reordered(rewrite.split(frames, random), random),
     rewrite.over_ipv6,
@@ -140,7 +149,18 @@ def other_enip():
         yield exchanges(map(enip.unconnected, (request, reply)), BY_TCP)
 
 
-OTHERS = {"network": other_networks, "usb": other_usb, "modbus": other_modbus, "enip": other_enip}
+def other_dobot():
+    question, answer = b"Who is Dobot?", b"192.0.2.10,02000000000A,module,1.0"
+    yield exchanges([question, answer], BY_OTHER_UDP)
+
+
+OTHERS = {
+    "dobot": other_dobot,
+    "network": other_networks,
+    "usb": other_usb,
+    "modbus": other_modbus,
+    "enip": other_enip,
+}
 
 
 def capture_seeds(target, folders):
@@ -226,8 +246,8 @@ def mapping_seeds():
 
 def duet_seeds():
     for capture in range(6):
-        for choices in (0, 0x01, 0x02, 0x04, 0x09, 0x0B, 0x11, 0x21):
-            yield from (bytes([capture, choices, passing, 1, 9, 0]) for passing in (3, 127))
+        for choices in (0, 0x01, 0x02, 0x04, 0x09, 0x0B, 0x11, 0x21, 0x41, 0x88):
+            yield from (bytes([capture * 0x11, choices, passing, 1, 9, 0]) for passing in (3, 127))
 
 
 def seeds(target, folders):
@@ -239,7 +259,7 @@ def seeds(target, folders):
 
 def dictionary(target):
     if target not in PARSERS:
-        return [ITEM]
+        return [ITEM, rb"\u00e9", rb"\ud83d\ude00", rb"\n"]
     sources = "".join(path.read_text() for path in sorted((ROOT / PARSERS[target]).glob("*.c")))
     words = {*re.findall(r'"([^"\\\s]{1,20})"', sources), *POINTS.split(), *NUMBERS.split()}
     keys = [f"\n{word} = " for word in words if re.fullmatch(r"[a-z_-]+", word)]

@@ -6,7 +6,7 @@
 #define TRAVEL_TIME (100 * PT_MICROSECOND)
 
 enum { MOST_LINKS = 200, MOST_DELIVERIES = 2000 };
-enum { SET_BYTE, FLIP_BIT, CUT, EXTEND, DROP, REPEAT, DELAY, HANG_UP, FAULT_COUNT };
+enum { SET_BYTE, FLIP_BIT, CUT, EXTEND, DROP, REPEAT, DELAY, FALL_SILENT, HANG_UP, FAULT_COUNT };
 
 struct PtLink {
     PtPart *part;
@@ -33,6 +33,7 @@ typedef struct Event {
 static GPtrArray *links, *events;
 static PtCursor faults;
 static unsigned until_fault;
+static int64_t silent_until;
 
 static void take_stream(PtLink *link, PtBytes bytes)
 {
@@ -124,6 +125,9 @@ static void apply_fault(Event *event)
     case DELAY:
         pt_timer_set(event->timer, pt_now() + value * 100 * PT_MILLISECOND);
         break;
+    case FALL_SILENT:
+        silent_until = pt_now() + value * 20 * PT_MILLISECOND;
+        break;
     default:
         if (event->link->transport == PT_TCP || !event->link->part->is_server)
             schedule(CLOSES, event->link);
@@ -132,7 +136,7 @@ static void apply_fault(Event *event)
 
 static void deliver(PtLink *link, const PtAddress *from, PtBytes bytes)
 {
-    if (events->len > MOST_DELIVERIES)
+    if (events->len > MOST_DELIVERIES || pt_now() < silent_until)
         return;
     Event *event = schedule(ARRIVES, link);
     event->from = *from;
@@ -291,6 +295,7 @@ void links_begin(PtBytes damage)
 {
     links = g_ptr_array_new_with_free_func(free_link);
     events = g_ptr_array_new_with_free_func(free_event);
+    silent_until = 0;
     faults = pt_cursor(damage);
     until_fault = pt_u8(&faults) % 128;
 }

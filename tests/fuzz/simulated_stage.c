@@ -154,7 +154,7 @@ bool pt_part_interface(const PtPart *part, PtAddress *mac, PtAddress *ip, PtAddr
 
 int64_t pt_part_scaled(const PtPart *part, int64_t recorded_ns)
 {
-    return part->speed > 1 ? 0 : CLAMP(recorded_ns, 0, INT64_MAX / 4);
+    return (int64_t)((double)CLAMP(recorded_ns, 0, INT64_MAX / 4) / part->speed);
 }
 
 int64_t pt_part_due(PtPart *part, const PtStamp *at)
