@@ -7,26 +7,42 @@
 
 enum { MESSAGE, REPLY };
 
+static PT_ASIDE const uint8_t *keep_on_heap(PtEntry *entry, size_t which, PtBytes bytes)
+{
+    entry->heap[which] = g_realloc(entry->heap[which], bytes.size);
+    entry->heap_size += bytes.size;
+    entry->run->queue.bytes += bytes.size;
+    return memcpy(entry->heap[which], bytes.data, bytes.size);
+}
+
+/* For `part` to twice as many bytes: two copies of a fixed size, which need no call. */
+PT_INLINE void copy_both_ends(uint8_t *place, PtBytes bytes, size_t part)
+{
+    memcpy(place, bytes.data, part);
+    memcpy(place + bytes.size - part, bytes.data + bytes.size - part, part);
+}
+
 PT_INLINE PtBytes keep_bytes(PtEntry *entry, size_t which, PtBytes bytes)
 {
     uint8_t *place = entry->inline_bytes + entry->inline_used;
-    if (G_LIKELY(bytes.size <= PT_INLINE_BYTES - entry->inline_used)) {
-        entry->inline_used += bytes.size;
-    } else {
-        place = entry->heap[which] = g_realloc(entry->heap[which], bytes.size);
-        entry->heap_size += bytes.size;
-        entry->run->queue.bytes += bytes.size;
-    }
-    if (bytes.size > 0)
+    if (G_UNLIKELY(entry->inline_used + bytes.size > PT_INLINE_BYTES))
+        return (PtBytes){keep_on_heap(entry, which, bytes), bytes.size};
+    entry->inline_used += bytes.size;
+    if (bytes.size >= 8 && bytes.size <= 16)
+        copy_both_ends(place, bytes, 8);
+    else if (bytes.size > 16 && bytes.size <= 32)
+        copy_both_ends(place, bytes, 16);
+    else if (bytes.size > 0)
         memcpy(place, bytes.data, bytes.size);
     return (PtBytes){place, bytes.size};
 }
 
-PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message,
+PT_HOT PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message,
                         PtRole from, const PtDevice *device)
 {
     PtEntry *entry = pt_entry_new(run, PT_ENTRY_OPEN, message->at->frame);
     PtRecord *record = &entry->record;
+    record->message = keep_bytes(entry, MESSAGE, message->bytes);
     /* Member by member, since clearing the whole first takes longer than all the rest. */
     record->protocol = protocol;
     record->proto = protocol->proto;
@@ -48,7 +64,6 @@ PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage 
     record->error_code = record->counter = 0;
     record->error_name = NULL;
     record->cycle = NULL;
-    record->message = keep_bytes(entry, MESSAGE, message->bytes);
     record->reply = (PtBytes){0};
     record->context = NULL;
     memset(record->notes, 0, sizeof record->notes);
@@ -56,7 +71,7 @@ PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage 
     return record;
 }
 
-PtRecord *pt_flow_record(PtFlow *flow, const PtMessage *message)
+PT_HOT PtRecord *pt_flow_record(PtFlow *flow, const PtMessage *message)
 {
     PtRecord *record =
         pt_record_new(flow->run, flow->protocol, message, message->from, pt_flow_device(flow));
@@ -70,14 +85,19 @@ static PtEntry *waiting_at(const PtList *link)
     return PT_OWNER(link, PtEntry, in_pending);
 }
 
-void pt_record_await(PtRecord *record, PtPending *pending, uint64_t key)
+static PT_COLD void make_room(PtRun *run, PtPending *pending)
+{
+    pt_limit_reached(run, PT_LIMIT_PENDING);
+    while (pending->count >= pt_limit(PT_LIMIT_PENDING))
+        pt_entry_give_up(waiting_at(pending->requests.next), PT_SILENCE_LIMIT);
+}
+
+PT_HOT void pt_record_await(PtRecord *record, PtPending *pending, uint64_t key)
 {
     PtEntry *entry = pt_entry_of(record);
     PtRun *run = entry->run;
-    while (G_UNLIKELY(pending->count >= pt_limit(PT_LIMIT_PENDING))) {
-        pt_limit_reached(run, PT_LIMIT_PENDING);
-        pt_entry_give_up(waiting_at(pending->requests.next), PT_SILENCE_LIMIT);
-    }
+    if (G_UNLIKELY(pending->count >= pt_limit(PT_LIMIT_PENDING)))
+        make_room(run, pending);
     record->kind = PT_EXCHANGE;
     entry->key = key;
     entry->pending = pending;
@@ -87,7 +107,7 @@ void pt_record_await(PtRecord *record, PtPending *pending, uint64_t key)
     pt_entry_wait(entry, record->at.steady_ns + run->options.reply_timeout_ns);
 }
 
-void pt_record_reply(PtRecord *record, const PtMessage *reply)
+PT_HOT void pt_record_reply(PtRecord *record, const PtMessage *reply)
 {
     PtEntry *entry = pt_entry_of(record);
     record->kind = PT_EXCHANGE;
@@ -124,7 +144,7 @@ void pt_record_error(PtRecord *record, uint32_t code, const char *name)
         record->status = PT_ERROR;
 }
 
-void pt_record_malformed(PtRecord *record)
+PT_COLD void pt_record_malformed(PtRecord *record)
 {
     if (record->status == PT_TRUNCATED)
         return;
@@ -161,7 +181,7 @@ PtRecord *pt_record_fork(PtRecord *broadcast)
     return record;
 }
 
-static void stop_waiting(PtEntry *entry)
+PT_INLINE void stop_waiting(PtEntry *entry)
 {
     if (!entry->pending)
         return;
@@ -170,7 +190,7 @@ static void stop_waiting(PtEntry *entry)
     entry->pending = NULL;
 }
 
-void pt_record_done(PtRecord *record)
+PT_HOT void pt_record_done(PtRecord *record)
 {
     PtEntry *entry = pt_entry_of(record);
     stop_waiting(entry);
@@ -219,13 +239,13 @@ PtPending *pt_pending_new(PtRun *run)
     return pending;
 }
 
-PtRecord *pt_pending_next(const PtPending *pending, const PtRecord *after)
+PT_HOT PtRecord *pt_pending_next(const PtPending *pending, const PtRecord *after)
 {
     const PtList *link = after ? pt_entry_of(after)->in_pending.next : pending->requests.next;
     return link == &pending->requests ? NULL : &waiting_at(link)->record;
 }
 
-PtRecord *pt_pending_find(const PtPending *pending, uint64_t key, const PtRecord *after)
+PT_HOT PtRecord *pt_pending_find(const PtPending *pending, uint64_t key, const PtRecord *after)
 {
     PtRecord *record = pt_pending_next(pending, after);
     while (record && pt_entry_of(record)->key != key)

@@ -23,7 +23,7 @@ static PtEntry *entry_at(PtList *link)
 }
 
 /* Late entries come in runs, as a hole's segments do, so the search starts at the one before. */
-static PtList *place_for(PtQueue *queue, PtEntry *late)
+static PT_ASIDE PtList *place_for(PtQueue *queue, PtEntry *late)
 {
     PtList *end = &queue->entries;
     PtList *place = queue->latest_late ? &queue->latest_late->in_queue : end->previous;
@@ -37,39 +37,50 @@ static PtList *place_for(PtQueue *queue, PtEntry *late)
     return place;
 }
 
-PtEntry *pt_entry_new(PtRun *run, PtEntryState state, uint64_t frame)
+static PT_ASIDE PtEntry *allocate_entry(PtRun *run)
+{
+    PtEntry *entry = g_new0(PtEntry, 1);
+    entry->run = run;
+    return entry;
+}
+
+PT_HOT PtEntry *pt_entry_new(PtRun *run, PtEntryState state, uint64_t frame)
 {
     PtQueue *queue = &run->queue;
     PtEntry *entry = queue->spare;
     if (G_LIKELY(entry))
         queue->spare = entry->owner;
     else
-        entry = g_new0(PtEntry, 1);
-    entry->run = run;
-    entry->state = state;
+        entry = allocate_entry(run);
     entry->frame = frame;
-    entry->deadline = INT64_MAX;
-    entry->forked = false;
-    entry->inline_used = 0;
 
     PtList *last = queue->entries.previous;
     bool is_last = last == &queue->entries || entry_at(last)->frame <= frame;
     pt_list_insert_after(G_LIKELY(is_last) ? last : place_for(queue, entry), &entry->in_queue);
     queue->bytes += sizeof *entry;
+    entry->state = state;
+    entry->deadline = INT64_MAX;
+    entry->forked = false;
+    entry->inline_used = 0;
     return entry;
 }
 
-void pt_entry_free(PtEntry *entry)
+static PT_ASIDE void free_heap(PtQueue *queue, PtEntry *entry)
+{
+    g_clear_pointer(&entry->heap[0], g_free);
+    g_clear_pointer(&entry->heap[1], g_free);
+    queue->bytes -= entry->heap_size;
+    entry->heap_size = 0;
+}
+
+PT_HOT void pt_entry_free(PtEntry *entry)
 {
     PtQueue *queue = &entry->run->queue;
-    if (entry->state <= PT_ENTRY_DONE && entry->record.context)
+    if (entry->record.context && entry->state <= PT_ENTRY_DONE)
         g_rc_box_release((void *)entry->record.context);
-    if (G_UNLIKELY(entry->heap_size > 0)) {
-        g_clear_pointer(&entry->heap[0], g_free);
-        g_clear_pointer(&entry->heap[1], g_free);
-    }
-    queue->bytes -= sizeof *entry + entry->heap_size;
-    entry->heap_size = 0;
+    if (G_UNLIKELY(entry->heap_size > 0))
+        free_heap(queue, entry);
+    queue->bytes -= sizeof *entry;
     if (G_UNLIKELY(queue->latest_late == entry)) {
         PtList *before = entry->in_queue.previous;
         queue->latest_late = before == &queue->entries ? NULL : entry_at(before);
@@ -83,10 +94,11 @@ void pt_entry_wait(PtEntry *entry, int64_t deadline)
 {
     PtQueue *queue = &entry->run->queue;
     entry->deadline = deadline;
-    queue->next_deadline = MIN(queue->next_deadline, deadline);
+    if (G_UNLIKELY(deadline < queue->next_deadline))
+        queue->next_deadline = deadline;
 }
 
-void pt_entry_deliver(PtEntry *entry)
+PT_HOT void pt_entry_deliver(PtEntry *entry)
 {
     if (entry->state == PT_ENTRY_DONE)
         pt_run_deliver(entry->run, &entry->record);
@@ -95,12 +107,17 @@ void pt_entry_deliver(PtEntry *entry)
     pt_entry_free(entry);
 }
 
+PT_INLINE bool waits(const PtEntry *entry)
+{
+    return entry->state == PT_ENTRY_OPEN || entry->state == PT_ENTRY_HOLD;
+}
+
 /* Delivers up to the first entry that waits, and returns that, or NULL. */
-static PtEntry *deliver_ready(PtQueue *queue)
+PT_INLINE PtEntry *deliver_ready(PtQueue *queue)
 {
     while (!pt_list_empty(&queue->entries)) {
         PtEntry *first = entry_at(queue->entries.next);
-        if (first->state == PT_ENTRY_OPEN || first->state == PT_ENTRY_HOLD)
+        if (waits(first))
             return first;
         pt_entry_deliver(first);
     }
@@ -115,7 +132,7 @@ static void end_wait(PtEntry *entry, PtSilence why)
         pt_entry_give_up(entry, why);
 }
 
-void pt_queue_flush(PtRun *run)
+static PT_ASIDE void flush(PtRun *run)
 {
     PtQueue *queue = &run->queue;
     PtEntry *first;
@@ -125,6 +142,14 @@ void pt_queue_flush(PtRun *run)
             pt_limit_reached(run, PT_LIMIT_QUEUE_BYTES);
         end_wait(first, PT_SILENCE_LIMIT);
     }
+}
+
+PT_HOT void pt_queue_flush(PtRun *run)
+{
+    PtQueue *queue = &run->queue;
+    if (!pt_list_empty(&queue->entries) &&
+        (!waits(entry_at(queue->entries.next)) || queue->bytes > pt_limit(PT_LIMIT_QUEUE_BYTES)))
+        flush(run);
 }
 
 /*

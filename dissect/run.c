@@ -42,40 +42,49 @@ PtRun *pt_run_new(const PtRunOptions *options)
 void pt_run_add_tap(PtRun *run, PtTap tap)
 {
     g_array_append_val(run->taps, tap);
+    run->sole_tap = run->taps->len == 1 && run->selects_all ? tap : (PtTap){0};
+}
+
+static PT_COLD void take_step_back(PtRun *run, int64_t step_ns)
+{
+    run->correction_ns = (run->correction_ns + step_ns) % LARGEST_CORRECTION;
+    pt_warn(run,
+            "the capture's clock steps back by %s at frame %" PRIu64
+            ": no time is measured across such a step",
+            PT_DURATION_TEXT(step_ns), run->now.frame + 1);
 }
 
 PT_INLINE void advance_clock(PtRun *run, const PtFrame *frame)
 {
     PtStamp *now = &run->now;
-    int64_t time = CLAMP(frame->time_ns, 0, LATEST_TIME);
-    int64_t correction = now->steady_ns - now->time_ns;
+    int64_t time = frame->time_ns;
+    if (G_UNLIKELY((uint64_t)time > LATEST_TIME))
+        time = CLAMP(time, 0, LATEST_TIME);
     /* Interfaces are written in bursts, so another link type may start at an earlier time. */
-    int64_t step_back = frame->link_type == run->link_type ? now->time_ns - time : 0;
+    if (G_UNLIKELY(now->time_ns - time > CLOCK_TOLERANCE) && frame->link_type == run->link_type)
+        take_step_back(run, now->time_ns - time);
     run->link_type = frame->link_type;
 
-    uint64_t number = ++run->counts.frames;
-    if (G_UNLIKELY(step_back > CLOCK_TOLERANCE)) {
-        correction = (correction + step_back) % LARGEST_CORRECTION;
-        pt_warn(run,
-                "the capture's clock steps back by %s at frame %" PRIu64
-                ": no time is measured across such a step",
-                PT_DURATION_TEXT(step_back), number);
-    }
-    *now = (PtStamp){number, number, time, time + correction};
-    if (G_UNLIKELY(now->frame == 1))
+    uint64_t number = now->frame + 1;
+    *now = (PtStamp){number, number, time, time + run->correction_ns};
+    if (G_UNLIKELY(number == 1))
         run->start = *now;
-    if (!run->selects_all && pt_selects_time(&run->options.selection, &run->start, now))
+    if (G_UNLIKELY(!run->selects_all) && pt_selects_time(&run->options.selection, &run->start, now))
         run->last_selected = *now;
 }
 
-void pt_run_frame(PtRun *run, const PtFrame *frame)
+PT_HOT void pt_run_frame_inlined(PtRun *run, const PtFrame *frame)
 {
     advance_clock(run, frame);
     if (G_UNLIKELY(run->now.steady_ns > run->queue.next_deadline))
         pt_queue_expire(run);
-    run->frame = frame;
     pt_link_input(run, frame);
     pt_queue_flush(run);
+}
+
+void pt_run_frame(PtRun *run, const PtFrame *frame)
+{
+    pt_run_frame_inlined(run, frame);
 }
 
 void pt_run_skip_frame(PtRun *run, const PtFrame *frame)
@@ -84,12 +93,10 @@ void pt_run_skip_frame(PtRun *run, const PtFrame *frame)
     pt_census_count(run, PT_CENSUS_FILTERED, 0);
 }
 
-void pt_run_deliver(PtRun *run, const PtRecord *record)
+static PT_ASIDE void deliver_to_each(PtRun *run, const PtRecord *record)
 {
-    bool selected =
-        run->selects_all || pt_selects_record(&run->options.selection, &run->start, record);
-    run->counts.records++;
-    run->counts.selected_records += selected;
+    bool selected = run->selects_all || pt_selects_record(&run->options.selection, &run->start, record);
+    run->skipped_records += !selected;
     for (size_t i = 0; i < run->taps->len; i++) {
         const PtTap *tap = &g_array_index(run->taps, PtTap, i);
         if (selected && tap->record)
@@ -97,6 +104,15 @@ void pt_run_deliver(PtRun *run, const PtRecord *record)
         else if (!selected && tap->skipped)
             tap->skipped(tap->data, record);
     }
+}
+
+PT_HOT void pt_run_deliver(PtRun *run, const PtRecord *record)
+{
+    run->counts.records++;
+    if (G_LIKELY(run->sole_tap.record))
+        run->sole_tap.record(run->sole_tap.data, record);
+    else
+        deliver_to_each(run, record);
 }
 
 void pt_run_deliver_notice(PtRun *run, const PtNotice *notice, const PtProtocol *protocol)
@@ -131,6 +147,7 @@ void pt_run_free(PtRun *run)
     if (!run)
         return;
     g_array_set_size(run->taps, 0);
+    run->sole_tap = (PtTap){0};
     run->options.warn = NULL;
     run->selects_all = true;
     run->options.selection = (PtSelection){0};
@@ -154,6 +171,8 @@ void pt_run_free(PtRun *run)
 PtCounts pt_run_counts(const PtRun *run)
 {
     PtCounts counts = run->counts;
+    counts.frames = run->now.frame;
+    counts.selected_records = counts.records - run->skipped_records;
     counts.other = counts.frames - counts.decoded - counts.duplicates - counts.malformed;
     return counts;
 }
@@ -205,7 +224,7 @@ void pt_run_warn_one_way(PtRun *run)
                  "latency: mirror both directions, and check the capture filter");
 }
 
-void pt_run_warn_snap_length(PtRun *run)
+PT_COLD void pt_run_warn_snap_length(PtRun *run)
 {
     run->counts.is_snapped = true;
     pt_warn(run,

@@ -4,6 +4,7 @@
 
 #include "dissect/queue.h"
 #include "dissect/run.h"
+#include "dissect/util/hot.h"
 
 typedef struct PtCensus PtCensus;
 typedef struct PtDevices PtDevices;
@@ -16,11 +17,13 @@ struct PtRun {
     const PtProtocol *const *protocols;
     bool selects_all;
     GArray *taps;
+    PtTap sole_tap; /* where there is only one, and it gets every record */
 
     PtStamp start, now, last_selected;
-    const PtFrame *frame;
-    int link_type; /* of the latest frame */
-    PtCounts counts;
+    int64_t correction_ns; /* from the capture's clock to the steady one */
+    int link_type;         /* of the latest frame */
+    PtCounts counts;       /* less those that follow from others */
+    uint64_t skipped_records;
     bool found_malformed; /* in the bytes that a protocol is being handed */
     bool finishing;
     /* For the warning about captures of one direction. */
@@ -41,11 +44,12 @@ struct PtRun {
 /* Counts frames whose bytes a protocol has just been handed. */
 static inline void pt_run_count_decoded(PtRun *run, uint64_t frames)
 {
-    if (G_UNLIKELY(run->found_malformed))
-        run->counts.malformed += frames;
-    else
+    if (G_LIKELY(!run->found_malformed)) {
         run->counts.decoded += frames;
-    run->found_malformed = false;
+    } else {
+        run->counts.malformed += frames;
+        run->found_malformed = false;
+    }
 }
 
 void pt_run_deliver(PtRun *run, const PtRecord *record);

@@ -2,20 +2,7 @@
 
 #include <plctrace/protocol.h>
 
-enum { CACHE_SIZE = 1024, GROUPS_PER_DEVICE = 4 };
-
-typedef struct Cached {
-    PtGroup key;
-    PtGroup *group;
-} Cached;
-
-struct PtGroups {
-    size_t size;
-    void (*clear)(void *group);
-    GPtrArray *all;
-    GHashTable *by_name; /* equal names may lie at different addresses */
-    Cached cache[CACHE_SIZE];
-};
+enum { GROUPS_PER_DEVICE = 4 };
 
 static guint hash_group(gconstpointer data)
 {
@@ -66,16 +53,11 @@ static PtGroup *find_or_add(PtGroups *groups, PtGroup key)
     return group;
 }
 
-void *pt_groups_get(PtGroups *groups, const char *proto, const PtDevice *device, const char *op)
+void *pt_groups_recall(PtGroups *groups, PtRecentGroup *recent, const char *proto,
+                       const PtDevice *device, const char *op)
 {
-    uint64_t hash = pt_hash((uintptr_t)op << 16, (uintptr_t)device);
-    Cached *cached = &groups->cache[hash % CACHE_SIZE];
-    if (G_UNLIKELY(cached->key.device != device || cached->key.op != op ||
-                   cached->key.proto != proto)) {
-        cached->key = (PtGroup){proto, device, op};
-        cached->group = find_or_add(groups, cached->key);
-    }
-    return cached->group;
+    recent->key = (PtGroup){proto, device, op};
+    return recent->group = find_or_add(groups, recent->key);
 }
 
 int pt_device_compare(const PtDevice *a, const PtDevice *b)

@@ -5,16 +5,26 @@
 /* 512 bins an octave put every sample within 1/1024 of its bin's middle. */
 enum { BIN_BITS = 9, BINS = 1 << BIN_BITS, OCTAVES = 64 - BIN_BITS };
 
+enum { MOST_RANKS = 3 };
+
 struct PtHistogram {
     uint64_t *octaves[OCTAVES]; /* each made at its first sample; octave 0 counts 0 to 511 */
 };
 
-static void histogram_add(PtHistogram *histogram, uint64_t ns)
+static G_GNUC_NO_INLINE void count_in_new_octave(uint64_t **octave, size_t bin)
+{
+    *octave = g_new0(uint64_t, BINS);
+    (*octave)[bin]++;
+}
+
+static inline void histogram_add(PtHistogram *histogram, uint64_t ns)
 {
     unsigned octave = ns < BINS ? 0 : 64 - (unsigned)__builtin_clzll(ns) - BIN_BITS;
-    if (G_UNLIKELY(!histogram->octaves[octave]))
-        histogram->octaves[octave] = g_new0(uint64_t, BINS);
-    histogram->octaves[octave][ns >> (octave ? octave - 1 : 0) & (BINS - 1)]++;
+    size_t bin = ns >> (octave ? octave - 1 : 0) & (BINS - 1);
+    if (G_LIKELY(histogram->octaves[octave]))
+        histogram->octaves[octave][bin]++;
+    else
+        count_in_new_octave(&histogram->octaves[octave], bin);
 }
 
 static int64_t histogram_select(const PtHistogram *histogram, uint64_t rank)
@@ -35,6 +45,7 @@ static void drop_exact(PtSamples *samples)
 {
     g_clear_pointer(&samples->small, g_free);
     g_clear_pointer(&samples->large, g_array_unref);
+    samples->small_count = samples->small_room = 0;
 }
 
 static void switch_to_histogram(PtSamples *samples)
@@ -49,34 +60,55 @@ static void switch_to_histogram(PtSamples *samples)
 
 static void add_exact(PtSamples *samples, int64_t ns)
 {
-    if (G_UNLIKELY(ns > UINT32_MAX)) {
+    if (ns > UINT32_MAX) {
         if (!samples->large)
             samples->large = g_array_new(false, false, sizeof ns);
         g_array_append_val(samples->large, ns);
         return;
     }
-    if (G_UNLIKELY(!samples->small || samples->small_count == samples->small_room)) {
+    if (!samples->small || samples->small_count == samples->small_room) {
         samples->small_room = MIN(samples->small_room * 3 / 2 + 8, PT_EXACT_SAMPLES);
         samples->small = g_renew(uint32_t, samples->small, samples->small_room);
     }
     samples->small[samples->small_count++] = (uint32_t)ns;
 }
 
-void pt_samples_add(PtSamples *samples, int64_t ns)
+static inline void add_to_sums(PtSamples *samples, int64_t ns)
 {
-    if (G_UNLIKELY(samples->count == 0))
-        samples->origin = samples->min = samples->max = ns;
-    if (G_UNLIKELY(samples->count++ == PT_EXACT_SAMPLES))
-        switch_to_histogram(samples);
-    samples->min = MIN(samples->min, ns);
-    samples->max = MAX(samples->max, ns);
+    samples->count++;
+    if (G_UNLIKELY(ns < samples->min))
+        samples->min = ns;
+    if (G_UNLIKELY(ns > samples->max))
+        samples->max = ns;
     double distance = (double)(ns - samples->origin);
     samples->sum += distance;
     samples->sum_of_squares += distance * distance;
+}
+
+static G_GNUC_NO_INLINE void make_room_and_add(PtSamples *samples, int64_t ns)
+{
+    if (samples->count == 0)
+        samples->origin = samples->min = samples->max = ns;
+    if (samples->count == PT_EXACT_SAMPLES)
+        switch_to_histogram(samples);
+    add_to_sums(samples, ns);
     if (samples->histogram)
         histogram_add(samples->histogram, (uint64_t)ns);
     else
         add_exact(samples, ns);
+}
+
+void pt_samples_add(PtSamples *samples, int64_t ns)
+{
+    if (samples->small_count < samples->small_room && ns <= UINT32_MAX && !samples->large) {
+        add_to_sums(samples, ns);
+        samples->small[samples->small_count++] = (uint32_t)ns;
+    } else if (samples->histogram) {
+        add_to_sums(samples, ns);
+        histogram_add(samples->histogram, (uint64_t)ns);
+    } else {
+        make_room_and_add(samples, ns);
+    }
 }
 
 void pt_samples_clear(PtSamples *samples)
@@ -88,26 +120,47 @@ void pt_samples_clear(PtSamples *samples)
     *samples = (PtSamples){0};
 }
 
-/* Finds the value some bits at a time, from the top: linear for any input, and it moves nothing. */
-static uint32_t select_small(const PtSamples *samples, uint64_t rank)
+/*
+ * Puts the values of ascending ranks into `found`. All values lie from `low` to `low + span`. It
+ * counts them by their leading bits, and goes on with those of the digits that hold a rank.
+ */
+static void select_small(const uint32_t *values, size_t count, uint32_t low, uint32_t span,
+                         const uint64_t *ranks, size_t rank_count, int64_t *found)
 {
-    enum { DIGIT_BITS = 11, DIGITS = 1 << DIGIT_BITS };
-    uint32_t low = (uint32_t)samples->min;
-    uint32_t span = (uint32_t)MIN(samples->max, UINT32_MAX) - low;
-    while (span > 0) {
-        unsigned shift = MAX(g_bit_storage(span), DIGIT_BITS) - DIGIT_BITS;
-        uint32_t counts[DIGITS] = {0};
-        for (size_t i = 0; i < samples->small_count; i++) {
-            if (samples->small[i] - low <= span)
-                counts[(samples->small[i] - low) >> shift]++;
-        }
-        uint32_t digit = 0;
-        for (; digit < DIGITS - 1 && rank >= counts[digit]; digit++)
-            rank -= counts[digit];
-        low += digit << shift;
-        span = MIN(span - (digit << shift), (1U << shift) - 1);
+    enum { DIGIT_BITS = 10, DIGITS = 1 << DIGIT_BITS };
+    unsigned shift = MAX(g_bit_storage(span), DIGIT_BITS) - DIGIT_BITS;
+    uint32_t counts[DIGITS] = {0};
+    for (size_t i = 0; i < count; i++)
+        counts[(values[i] - low) >> shift]++;
+
+    uint32_t digits[MOST_RANKS];
+    uint64_t inner_ranks[MOST_RANKS];
+    uint32_t *ends[DIGITS] = {0}; /* where each wanted digit's next value goes */
+    uint64_t below = 0;
+    uint32_t digit = 0;
+    for (size_t i = 0; i < rank_count; i++) {
+        for (; digit < DIGITS - 1 && ranks[i] >= below + counts[digit]; digit++)
+            below += counts[digit];
+        digits[i] = digit;
+        inner_ranks[i] = ranks[i] - below;
+        found[i] = low + digit;
+        if (shift > 0 && !ends[digit])
+            ends[digit] = g_new(uint32_t, counts[digit]);
     }
-    return low;
+    if (shift == 0)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t **end = &ends[(values[i] - low) >> shift];
+        if (G_UNLIKELY(*end))
+            *(*end)++ = values[i];
+    }
+    for (size_t i = 0; i < rank_count; i++) {
+        uint32_t *start = ends[digits[i]] - counts[digits[i]];
+        select_small(start, counts[digits[i]], low + (digits[i] << shift), (1U << shift) - 1,
+                     &inner_ranks[i], 1, &found[i]);
+        if (i + 1 == rank_count || digits[i + 1] != digits[i])
+            g_free(start);
+    }
 }
 
 static int compare_large(const void *a, const void *b)
@@ -116,35 +169,66 @@ static int compare_large(const void *a, const void *b)
            (*(const int64_t *)a < *(const int64_t *)b);
 }
 
-int64_t pt_samples_percentile(PtSamples *samples, double percent)
+static uint64_t rank_of(const PtSamples *samples, double percent)
 {
-    if (samples->count == 0)
-        return PT_NO_TIME;
     /* The small allowance keeps 99.9 % of 1000 from rounding up to rank 1000. */
     double place = ceil(percent * (double)samples->count / 100 - 1e-7);
-    uint64_t rank = (uint64_t)CLAMP(place, 1, (double)samples->count) - 1;
+    return (uint64_t)CLAMP(place, 1, (double)samples->count) - 1;
+}
+
+static int64_t select_other(PtSamples *samples, uint64_t rank)
+{
     if (rank == 0 || rank == samples->count - 1)
         return rank == 0 ? samples->min : samples->max;
     if (samples->histogram) {
         int64_t middle = histogram_select(samples->histogram, rank);
         return CLAMP(middle, samples->min, samples->max);
     }
-    if (rank < samples->small_count)
-        return select_small(samples, rank);
     g_array_sort(samples->large, compare_large);
     return g_array_index(samples->large, int64_t, rank - samples->small_count);
 }
 
+/* Several at once cost no more than one. They must ascend. */
+static void find_percentiles(PtSamples *samples, const double *percents, size_t count,
+                             int64_t *found)
+{
+    uint64_t ranks[MOST_RANKS];
+    size_t small_ranks = 0;
+    for (size_t i = 0; i < count; i++) {
+        ranks[i] = rank_of(samples, percents[i]);
+        if (ranks[i] < samples->small_count)
+            small_ranks++;
+        else
+            found[i] = select_other(samples, ranks[i]);
+    }
+    uint32_t low = (uint32_t)samples->min;
+    if (small_ranks > 0)
+        select_small(samples->small, samples->small_count, low,
+                     (uint32_t)MIN(samples->max, UINT32_MAX) - low, ranks, small_ranks, found);
+}
+
+int64_t pt_samples_percentile(PtSamples *samples, double percent)
+{
+    int64_t found = PT_NO_TIME;
+    if (samples->count > 0)
+        find_percentiles(samples, &percent, 1, &found);
+    return found;
+}
+
 PtSummary pt_samples_summary(PtSamples *samples)
 {
+    if (samples->count == 0)
+        return (PtSummary){PT_NO_TIME, PT_NO_TIME, PT_NO_TIME, PT_NO_TIME, PT_NO_TIME, NAN, NAN};
+    int64_t found[MOST_RANKS] = {0};
+    find_percentiles(samples, (double[]){50, 95, 99}, MOST_RANKS, found);
     double count = (double)samples->count;
     PtSummary summary = {
-        .min = pt_samples_percentile(samples, 0),
-        .p50 = pt_samples_percentile(samples, 50),
-        .p95 = pt_samples_percentile(samples, 95),
-        .p99 = pt_samples_percentile(samples, 99),
-        .max = pt_samples_percentile(samples, 100),
-        .mean = count > 0 ? (double)samples->origin + samples->sum / count : NAN,
+        .min = samples->min,
+        .p50 = found[0],
+        .p95 = found[1],
+        .p99 = found[2],
+        .max = samples->max,
+        .mean = (double)samples->origin + samples->sum / count,
         .stddev = NAN,
     };
     if (count > 1) {

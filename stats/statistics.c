@@ -41,7 +41,7 @@ static PtCycleRow *row_for(PtStatistics *statistics, const PtRecord *record)
     return row;
 }
 
-static void take_cyclic(PtStatistics *statistics, const PtRecord *record)
+static G_GNUC_NO_INLINE void take_cyclic(PtStatistics *statistics, const PtRecord *record)
 {
     uint32_t index = record->cycle->index;
     if (G_UNLIKELY(index >= statistics->streams->len))

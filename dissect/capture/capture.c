@@ -184,16 +184,29 @@ static double fraction_read(const PtCapture *capture)
     return capture->total_size > 0 ? MIN((double)position / (double)capture->total_size, 1) : -1;
 }
 
+/* Where no other file and no filter has a say in what comes next. */
+static uint64_t pour_on(PtCapture *capture, PtRun *run)
+{
+    if (capture->bpf || capture->reading->len > 1 || capture->started < capture->sources->len)
+        return 0;
+    uint64_t poured = pt_file_pour(capture->current->file, run, FRAMES_BETWEEN_REPORTS);
+    capture->current->frames += poured;
+    return poured;
+}
+
 bool pt_capture_dissect(PtCapture *capture, PtRun *run, GError **error)
 {
-    const PtFrame *frame;
-    for (uint64_t count = 1; (frame = pt_capture_next(capture)); count++) {
+    uint64_t unreported = 0;
+    for (const PtFrame *frame; (frame = pt_capture_next(capture));) {
         if (capture->bpf && !pt_bpf_matches(capture->bpf, frame))
             pt_run_skip_frame(run, frame);
         else
             pt_run_frame(run, frame);
-        if (G_UNLIKELY(count % FRAMES_BETWEEN_REPORTS == 0) && capture->options.progress &&
-            !capture->options.progress(fraction_read(capture)))
+        unreported += 1 + pour_on(capture, run);
+        if (unreported < FRAMES_BETWEEN_REPORTS || !capture->options.progress)
+            continue;
+        unreported = 0;
+        if (!capture->options.progress(fraction_read(capture)))
             break;
     }
     pt_run_finish(run);

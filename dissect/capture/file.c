@@ -15,6 +15,7 @@ struct PtFile {
 
     pcap_t *pcap; /* NULL if it refused the file */
     int link_type;
+    bool pcap_has_failed;
     PtRewind *rewind; /* of a pcapng pipe */
 
     const PtBridge *bridge;
@@ -203,18 +204,23 @@ static G_GNUC_NO_INLINE PtRead read_on_after_libpcap(PtFile *file, int result, P
     return PT_READ_FAILED;
 }
 
+PT_INLINE PtFrame frame_from(const struct pcap_pkthdr *header, const u_char *bytes, int link_type)
+{
+    /* The file's seconds are unsigned; the microseconds field holds nanoseconds, as we asked. */
+    int64_t time_ns = (uint32_t)header->ts.tv_sec * PT_SECOND + header->ts.tv_usec;
+    return (PtFrame){{bytes, header->caplen}, header->len, link_type, time_ns, NULL};
+}
+
 static PtRead next_from_libpcap(PtFile *file, PtFrame *frame, GError **error)
 {
     struct pcap_pkthdr *header;
     const u_char *bytes;
-    int result = pcap_next_ex(file->pcap, &header, &bytes);
+    int result = file->pcap_has_failed ? PCAP_ERROR : pcap_next_ex(file->pcap, &header, &bytes);
     if (G_UNLIKELY(result != 1))
         return read_on_after_libpcap(file, result, frame, error);
     if (G_UNLIKELY(file->rewind))
         pt_rewind_mark(file->rewind, (uint64_t)ftello(pt_input_stream(file->input)));
-    /* The file's seconds are unsigned; the microseconds field holds nanoseconds, as we asked. */
-    int64_t time_ns = (uint32_t)header->ts.tv_sec * PT_SECOND + header->ts.tv_usec;
-    *frame = (PtFrame){{bytes, header->caplen}, header->len, file->link_type, time_ns, NULL};
+    *frame = frame_from(header, bytes, file->link_type);
     return PT_READ_FRAME;
 }
 
@@ -228,6 +234,23 @@ PtRead pt_file_next(PtFile *file, PtFrame *frame, GError **error)
     if (G_UNLIKELY(frame->link_type == DLT_WIRESHARK_UPPER_PDU))
         pt_unwrap_exported_can(frame, file->can_frame);
     return PT_READ_FRAME;
+}
+
+static void take_ethernet_frame(u_char *run, const struct pcap_pkthdr *header, const u_char *bytes)
+{
+    PtFrame frame = frame_from(header, bytes, DLT_EN10MB);
+    pt_run_frame_inlined((PtRun *)run, &frame);
+}
+
+uint64_t pt_file_pour(PtFile *file, PtRun *run, int most)
+{
+    if (file->wiretap || file->rewind || file->link_type != DLT_EN10MB)
+        return 0;
+    uint64_t before = pt_run_now(run)->frame;
+    file->pcap_has_failed = pcap_dispatch(file->pcap, most, take_ethernet_frame, (u_char *)run) < 0;
+    uint64_t poured = pt_run_now(run)->frame - before;
+    file->frames += poured;
+    return poured;
 }
 
 bool pt_file_can_reopen(const PtFile *file)

@@ -94,5 +94,6 @@ const PtProtocol pt_modbus_ascii = {
     .transports = PT_TCP | PT_UDP | PT_SERIAL,
     .probe = probe,
     .measure = measure,
+    .message = pt_modbus_message,
     MODBUS_COMMON_MEMBERS,
 };

@@ -1,5 +1,6 @@
 /* Modbus/TCP and /UDP: a PDU behind the MBAP header. */
 #include "dissect/modbus/modbus.h"
+#include "dissect/util/hot.h"
 
 #include <plctrace/builder.h>
 
@@ -17,11 +18,15 @@ typedef struct Mbap {
 
 PT_INLINE bool parse_mbap(PtCursor *in, Mbap *out)
 {
-    out->transaction = pt_be16(in);
-    out->protocol = pt_be16(in);
-    out->length = pt_be16(in);
-    out->unit = pt_u8(in);
-    return pt_ok(in) && out->protocol == 0 && out->length >= 2 && out->length <= LARGEST_LENGTH;
+    PtCursor header = pt_sub(in, HEADER_SIZE);
+    *out = (Mbap){0};
+    if (G_UNLIKELY(!pt_ok(&header)))
+        return false;
+    out->transaction = pt_be16(&header);
+    out->protocol = pt_be16(&header);
+    out->length = pt_be16(&header);
+    out->unit = pt_u8(&header);
+    return G_LIKELY(out->protocol == 0 && out->length >= 2 && out->length <= LARGEST_LENGTH);
 }
 
 PT_INLINE PtBytes take_pdu(PtCursor *in, const Mbap *header)
@@ -37,15 +42,22 @@ static bool could_start_header(PtBytes bytes)
            (bytes.size < 5 || bytes.data[4] <= LARGEST_LENGTH >> 8);
 }
 
-void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
+PT_HOT void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
 {
     PtCursor in = pt_cursor(bytes);
     Mbap header;
-    bool parsed = parse_mbap(&in, &header);
-    out->transaction = header.transaction;
-    out->unit = parsed ? header.unit : PT_NO_STATION;
-    out->pdu = parsed ? take_pdu(&in, &header) : (PtBytes){bytes.data, 0};
-    out->intact = parsed && out->pdu.size + 1 == header.length;
+    if (parse_mbap(&in, &header)) {
+        out->transaction = header.transaction;
+        out->unit = header.unit;
+        out->pdu = take_pdu(&in, &header);
+        out->intact = out->pdu.size + 1 == header.length;
+    } else {
+        in = pt_cursor(bytes);
+        out->transaction = pt_be16(&in);
+        out->unit = PT_NO_STATION;
+        out->pdu = (PtBytes){bytes.data, 0};
+        out->intact = false;
+    }
 }
 
 void pt_mbap_wrap(uint16_t transaction, uint8_t unit, PtBytes pdu, GByteArray *out)
@@ -72,7 +84,7 @@ static bool is_followed_well(PtCursor after)
     return true;
 }
 
-ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
+PT_ASIDE ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
 {
     PtCursor in = pt_cursor(bytes);
     Mbap header;
@@ -94,7 +106,11 @@ ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
 
 static ptrdiff_t measure(PtFlow *flow, PtRole from, PtBytes bytes, bool hunting)
 {
+    PtCursor in = pt_cursor(bytes);
+    Mbap header;
     (void)flow;
+    if (G_LIKELY(!hunting && parse_mbap(&in, &header)))
+        return UNCOUNTED_SIZE + header.length;
     return pt_mbap_measure(from, bytes, hunting);
 }
 
@@ -124,5 +140,6 @@ const PtProtocol pt_modbus = {
     .transports = PT_TCP | PT_UDP,
     .probe = probe,
     .measure = measure,
+    .message = pt_mbap_message,
     MODBUS_COMMON_MEMBERS,
 };

@@ -47,13 +47,15 @@ typedef struct ModbusFlow {
     bool computer_is_not_client; /* on a serial port: it receives the requests */
 } ModbusFlow;
 
+/* The first is the second, made quick for its framing. */
+void pt_mbap_message(PtFlow *flow, const PtMessage *message);
 void pt_modbus_message(PtFlow *flow, const PtMessage *message);
 bool pt_modbus_giving_up(PtFlow *flow, PtRecord *request);
 void pt_modbus_describe(const PtRecord *record, PtDescription *out);
 
 #define MODBUS_COMMON_MEMBERS                                               \
     .proto = "modbus", .ports = {MODBUS_PORT}, .client_speaks_first = true, \
-    .state_size = sizeof(ModbusFlow), .message = pt_modbus_message,         \
+    .state_size = sizeof(ModbusFlow),         \
     .giving_up = pt_modbus_giving_up, .describe = pt_modbus_describe
 
 #endif

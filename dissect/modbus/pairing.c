@@ -5,6 +5,7 @@
  * how many there are.
  */
 #include "dissect/modbus/modbus.h"
+#include "dissect/util/hot.h"
 
 /* A client that waited this many times the later request's latency had given the earlier up. */
 enum { ABANDONED_RATIO = 3, MOST_DOUBTFUL = 256 };
@@ -38,21 +39,27 @@ PT_INLINE void read_outcome(PtRecord *record, const ModbusAdu *reply)
     pt_record_done(record);
 }
 
-static void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+PT_INLINE void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     pt_record_reply(request, message);
     read_outcome(request, reply);
 }
 
-PT_INLINE bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+PT_INLINE bool answers(const PtRecord *request, const ModbusAdu *asked, const PtMessage *message,
+                       const ModbusAdu *reply)
+{
+    return request->at.frame <= message->at->frame && asked->unit == reply->unit &&
+           pt_modbus_reply_fits(asked->pdu, reply->pdu);
+}
+
+static bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(request->protocol, request->message, &adu);
-    return request->at.frame <= message->at->frame && adu.unit == reply->unit &&
-           pt_modbus_reply_fits(adu.pdu, reply->pdu);
+    return answers(request, &adu, message, reply);
 }
 
-PT_INLINE PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
+static PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
                                  const PtRecord *after)
 {
     PtRecord *request = pt_pending_find(pt_flow_pending(flow), key_of(flow, reply), after);
@@ -111,7 +118,7 @@ static void give_up_passed_over(PtFlow *flow, const PtMessage *first_reply)
         pt_record_give_up(request);
 }
 
-static void settle_doubts(PtFlow *flow)
+static PT_COLD void settle_doubts(PtFlow *flow)
 {
     ModbusFlow *state = pt_flow_state(flow);
     g_autoptr(GPtrArray) replies = g_steal_pointer(&state->doubtful);
@@ -163,7 +170,7 @@ static void take_reply(PtFlow *flow, const PtMessage *message, const ModbusAdu *
         take_unfitting_reply(flow, message, reply);
 }
 
-static uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
+PT_INLINE uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
 {
     uint64_t ranges = (uint64_t)request->read.start << 48 | (uint64_t)request->read.count << 32 |
                       (uint64_t)request->write.start << 16 | request->write.count;
@@ -173,7 +180,7 @@ static uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
     return pt_hash(pt_hash(0, ranges), (uint64_t)(uint8_t)adu->unit << 8 | request->function);
 }
 
-static void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu, uint16_t key)
 {
     ModbusFlow *state = pt_flow_state(flow);
     if (G_UNLIKELY(state->doubtful))
@@ -187,7 +194,7 @@ static void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu
     if (!pt_modbus_parse_request(adu->pdu, &request) || !adu->intact)
         pt_record_malformed(record);
     record->topic = topic_of(adu, &request);
-    pt_record_await(record, pt_flow_pending(flow), key_of(flow, adu));
+    pt_record_await(record, pt_flow_pending(flow), key);
 }
 
 /* Less than a header may be any piece of any message, so it is paired with nothing. */
@@ -217,7 +224,7 @@ static PtRole serial_role(PtFlow *flow, const PtMessage *message, const ModbusAd
                                                                        : PT_SERVER;
 }
 
-void pt_modbus_message(PtFlow *flow, const PtMessage *message)
+PT_ASIDE void pt_modbus_message(PtFlow *flow, const PtMessage *message)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(pt_flow_protocol(flow), message->bytes, &adu);
@@ -239,9 +246,35 @@ void pt_modbus_message(PtFlow *flow, const PtMessage *message)
         }
     }
     if (message->from == PT_CLIENT)
-        take_request(flow, message, &adu);
+        take_request(flow, message, &adu, key_of(flow, &adu));
     else
         take_reply(flow, message, &adu);
+}
+
+/* The request that a reply answers, if it is the only one open and there is no doubt. */
+PT_INLINE PtRecord *sole_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply)
+{
+    const ModbusFlow *state = pt_flow_state(flow);
+    PtRecord *request = pt_pending_find(pt_flow_pending(flow), reply->transaction, NULL);
+    if (!request || state->doubtful || pt_pending_find(pt_flow_pending(flow), reply->transaction, request) ||
+        (state->has_abandoned && state->abandoned_key == reply->transaction))
+        return NULL;
+    ModbusAdu adu;
+    pt_mbap_unwrap(request->message, &adu);
+    return answers(request, &adu, message, reply) ? request : NULL;
+}
+
+void pt_mbap_message(PtFlow *flow, const PtMessage *message)
+{
+    ModbusAdu adu;
+    pt_mbap_unwrap(message->bytes, &adu);
+    PtRecord *request;
+    if (G_LIKELY(adu.intact) && message->from == PT_CLIENT)
+        take_request(flow, message, &adu, adu.transaction);
+    else if (G_LIKELY(adu.intact && (request = sole_request(flow, message, &adu))))
+        pair(request, message, &adu);
+    else
+        pt_modbus_message(flow, message);
 }
 
 bool pt_modbus_giving_up(PtFlow *flow, PtRecord *request)

@@ -1,4 +1,5 @@
 #include "dissect/modbus/pdu.h"
+#include "dissect/util/hot.h"
 
 enum { MOST_BITS = 2000, MOST_REGISTERS = 125, FILE_REFERENCE = 6, FILE_REQUEST_SIZE = 7 };
 
@@ -95,7 +96,7 @@ const char *pt_modbus_diagnostic_name(uint16_t subfunction)
 
 static bool is_other_interface(PtBytes pdu)
 {
-    return pdu.size > 1 && pdu.data[0] == MODBUS_ENCAPSULATED_INTERFACE &&
+    return G_UNLIKELY(pdu.size > 1 && pdu.data[0] == MODBUS_ENCAPSULATED_INTERFACE) &&
            pdu.data[1] != MODBUS_READ_DEVICE_IDENTIFICATION;
 }
 
@@ -104,22 +105,25 @@ bool pt_modbus_has_ranges(uint8_t function)
     return function < MODBUS_EXCEPTION && (functions[function].reads || functions[function].writes);
 }
 
-const char *pt_modbus_op(PtBytes pdu)
+static PT_ASIDE const char *vendor_op(unsigned code)
 {
-    static const char *vendor_ops[MODBUS_EXCEPTION];
+    static const char *ops[MODBUS_EXCEPTION];
+    if (!ops[code])
+        ops[code] = g_strdup_printf("function_%u", code);
+    return ops[code];
+}
+
+PT_HOT const char *pt_modbus_op(PtBytes pdu)
+{
     if (pdu.size == 0)
         return "unknown";
     if (is_other_interface(pdu))
         return "encapsulated_interface_transport";
     unsigned code = pdu.data[0] % MODBUS_EXCEPTION;
-    if (G_LIKELY(functions[code].op))
-        return functions[code].op;
-    if (!vendor_ops[code])
-        vendor_ops[code] = g_strdup_printf("function_%u", code);
-    return vendor_ops[code];
+    return G_LIKELY(functions[code].op) ? functions[code].op : vendor_op(code);
 }
 
-PtAccess pt_modbus_access(PtBytes pdu)
+PT_HOT PtAccess pt_modbus_access(PtBytes pdu)
 {
     PtCursor in = pt_cursor(pdu);
     uint8_t code = pt_u8(&in);
@@ -130,7 +134,7 @@ PtAccess pt_modbus_access(PtBytes pdu)
                                                                  : PT_UNKNOWN;
 }
 
-static ptrdiff_t identification_size(PtBytes pdu)
+static PT_COLD ptrdiff_t identification_size(PtBytes pdu)
 {
     PtCursor in = pt_cursor(pdu);
     pt_skip(&in, 6);
@@ -145,7 +149,7 @@ static ptrdiff_t identification_size(PtBytes pdu)
     return pt_ok(&in) ? (ptrdiff_t)size : PT_NEED_MORE;
 }
 
-ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
+PT_HOT ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
 {
     if (pdu.size == 0)
         return PT_NEED_MORE;
@@ -168,13 +172,14 @@ ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
 
 PT_INLINE ModbusRange parse_range(PtCursor *in, ModbusArea area)
 {
-    ModbusRange range = {.area = area};
-    range.start = pt_be16(in);
-    range.count = pt_be16(in);
-    return pt_ok(in) ? range : (ModbusRange){0};
+    PtCursor fields = pt_sub(in, 4);
+    if (G_UNLIKELY(!pt_ok(&fields)))
+        return (ModbusRange){0};
+    uint16_t start = pt_be16(&fields);
+    return (ModbusRange){area, start, pt_be16(&fields)};
 }
 
-static bool parse_single_write(PtCursor *in, ModbusArea area, size_t size, ModbusRequest *out)
+PT_INLINE bool parse_single_write(PtCursor *in, ModbusArea area, size_t size, ModbusRequest *out)
 {
     uint16_t address = pt_be16(in);
     if (pt_ok(in))
@@ -183,7 +188,7 @@ static bool parse_single_write(PtCursor *in, ModbusArea area, size_t size, Modbu
     return pt_ok(in);
 }
 
-bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
+PT_HOT bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
 {
     PtCursor in = pt_cursor(pdu);
     *out = (ModbusRequest){.function = pt_u8(&in)};
@@ -206,7 +211,7 @@ bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
     return size == MODBUS_ANY_SIZE || (size > 0 && (size_t)size <= pdu.size);
 }
 
-bool pt_modbus_reply_is_whole(PtBytes pdu)
+PT_HOT bool pt_modbus_reply_is_whole(PtBytes pdu)
 {
     ptrdiff_t size = pt_modbus_pdu_size(pdu, PT_SERVER);
     return size == MODBUS_ANY_SIZE || (size > 0 && (size_t)size <= pdu.size);
@@ -252,12 +257,14 @@ bool pt_modbus_pdu_is_regular(PtBytes pdu, PtRole from)
     return !function->request.counted || count_is_regular(parse_range(&in, function->writes));
 }
 
-static bool same_start(PtBytes a, PtBytes b, size_t size)
+PT_INLINE bool same_start(PtBytes a, PtBytes b, size_t size)
 {
-    return memcmp(a.data, b.data, MIN(size, MIN(a.size, b.size))) == 0;
+    if (G_LIKELY(a.size >= size && b.size >= size))
+        return memcmp(a.data, b.data, size) == 0;
+    return memcmp(a.data, b.data, MIN(a.size, b.size)) == 0;
 }
 
-bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
+PT_HOT bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
 {
     if (request.size == 0 || reply.size == 0)
         return true;
@@ -273,7 +280,7 @@ bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
     }
     /* Only the address of a single write: some devices echo the value that they clamped it to. */
     if (function->writes)
-        return same_start(request, reply, function->request.counted ? 5 : 3);
+        return function->request.counted ? same_start(request, reply, 5) : same_start(request, reply, 3);
     return request.data[0] != MODBUS_DIAGNOSTICS || same_start(request, reply, 3);
 }
 

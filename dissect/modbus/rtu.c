@@ -125,5 +125,6 @@ const PtProtocol pt_modbus_rtu = {
     .transports = PT_TCP | PT_UDP | PT_SERIAL,
     .probe = probe,
     .measure = measure,
+    .message = pt_modbus_message,
     MODBUS_COMMON_MEMBERS,
 };

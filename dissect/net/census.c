@@ -28,20 +28,23 @@ void pt_census_free(PtCensus *census)
     g_free(census);
 }
 
-void pt_census_count(PtRun *run, PtCensusClass class, uint16_t number)
+static PT_ASIDE void count(PtCensus *census, uint32_t kind)
 {
-    if (run->counts.records > 0)
-        return;
-    uint32_t kind = KIND(class, number);
     uint64_t first_slot = pt_hash(0, kind);
     for (size_t i = 0; i < PROBE_COUNT; i++) {
-        Tally *tally = &run->census->slots[(first_slot + i) % SLOT_COUNT];
+        Tally *tally = &census->slots[(first_slot + i) % SLOT_COUNT];
         if (tally->kind == kind || tally->frames == 0) {
             tally->kind = kind;
             tally->frames++;
             return;
         }
     }
+}
+
+PT_HOT void pt_census_count(PtRun *run, PtCensusClass class, uint16_t number)
+{
+    if (G_UNLIKELY(run->counts.records == 0))
+        count(run->census, KIND(class, number));
 }
 
 static void put_kind(GString *out, uint32_t kind)
@@ -99,8 +102,8 @@ char *pt_run_census(const PtRun *run)
         put_kind(out, tallies[i].kind);
         named += tallies[i].frames;
     }
-    if (named < run->counts.frames)
+    if (named < run->now.frame)
         g_string_append_printf(out, "%s%" PRIu64 " more", named ? ", " : "",
-                               run->counts.frames - named);
+                               run->now.frame - named);
     return g_string_free(out, false);
 }

@@ -85,16 +85,14 @@ static Answer ask_all(PtProbe *probe)
     return best;
 }
 
-bool pt_detect_may_start(PtRun *run, const PtPacket *datagram)
+bool pt_detect_may_start(PtRun *run, const PtPacket *datagram, const PtEnds *ends)
 {
-    PtProbe probe = {run,
-                     datagram->payload,
-                     datagram->missing,
-                     PT_UDP,
-                     &datagram->source,
-                     &datagram->destination,
-                     false,
-                     NULL};
+    PtProbe probe = {.run = run,
+                     .bytes = datagram->payload,
+                     .missing = datagram->missing,
+                     .transport = PT_UDP,
+                     .source = &ends->source,
+                     .destination = &ends->destination};
     return ask_all(&probe).verdict != PT_NOT_MINE;
 }
 
@@ -142,6 +140,7 @@ static void bind(PtFlow *flow, const PtProtocol *protocol, unsigned server_side)
     flow->protocol = protocol;
     /* On a serial port the computer is the client by name, whatever it sends. */
     flow->server_side = flow->transport == PT_SERIAL ? 1 : server_side;
+    flow->sides[flow->server_side].role = PT_SERVER;
     flow->state = g_malloc0(protocol->state_size);
     if (flow->age == PT_FLOW_UNKNOWN)
         pt_flow_set_age(flow, PT_FLOW_LIVE);

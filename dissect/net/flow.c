@@ -4,21 +4,30 @@
 /* How long a closed connection stays, for its last ACK and for late retransmissions. */
 #define LINGER (10 * PT_SECOND)
 
-enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_COUNT = 1024, TRIES = 64 };
+/* A product with this has well-mixed upper bits. */
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
+enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_BITS = 10, TRIES = 64 };
 
 struct PtFlowTable {
-    PtFlow **buckets;
-    size_t bucket_count, count;
+    PtSide **buckets;
+    unsigned bucket_shift; /* 64 less the bits of a bucket's index */
+    size_t count;
     PtList by_age[AGE_COUNT];
     size_t age_counts[AGE_COUNT];
     uint64_t opened;
 };
 
+static size_t bucket_count(const PtFlowTable *table)
+{
+    return (size_t)1 << (64 - table->bucket_shift);
+}
+
 PtFlowTable *pt_flow_table_new(void)
 {
     PtFlowTable *table = g_new0(PtFlowTable, 1);
-    table->bucket_count = FIRST_BUCKET_COUNT;
-    table->buckets = g_new0(PtFlow *, table->bucket_count);
+    table->bucket_shift = 64 - FIRST_BUCKET_BITS;
+    table->buckets = g_new0(PtSide *, bucket_count(table));
     for (size_t age = 0; age < AGE_COUNT; age++)
         pt_list_init(&table->by_age[age]);
     return table;
@@ -62,53 +71,87 @@ void pt_flow_table_end_all(PtRun *run)
     }
 }
 
-/* The same for both directions. */
-static uint64_t hash_ends(const PtAddress *a, const PtAddress *b)
+PT_INLINE PtFlowKey key_from(PtTransport transport, uint64_t hosts, PtFamily family, uint32_t ports)
 {
-    uint64_t first = pt_end_hash(a);
-    uint64_t second = pt_end_hash(b);
-    return pt_hash(pt_hash(0, MIN(first, second)), MAX(first, second));
+    return (PtFlowKey){hosts, (uint64_t)(transport << 8 | family) << 32 | ports};
 }
 
-static PtFlow **bucket_for(PtFlowTable *table, uint64_t hash)
+static PtFlowKey key_of(PtTransport transport, const PtAddress *source,
+                        const PtAddress *destination)
 {
-    return &table->buckets[hash & (table->bucket_count - 1)];
+    uint64_t hosts;
+    if (source->family == PT_IPV4) {
+        memcpy(&hosts, source->bytes, PT_IPV4_SIZE);
+        memcpy((uint8_t *)&hosts + PT_IPV4_SIZE, destination->bytes, PT_IPV4_SIZE);
+    } else {
+        hosts = pt_hash_bytes(0, source->bytes, sizeof source->bytes);
+        hosts = pt_hash_bytes(hosts, destination->bytes, sizeof destination->bytes);
+    }
+    return key_from(transport, hosts, source->family,
+                    (uint32_t)source->port << 16 | destination->port);
 }
 
-static void add_to_bucket(PtFlowTable *table, PtFlow *flow)
+PT_INLINE PtSide **bucket_for(PtFlowTable *table, PtFlowKey key)
 {
-    PtFlow **bucket = bucket_for(table, flow->hash);
-    flow->next_in_bucket = *bucket;
-    *bucket = flow;
+    uint64_t mixed = (pt_hash(0, key.hosts) + key.rest) * GOLDEN_RATIO;
+    return &table->buckets[mixed >> table->bucket_shift];
+}
+
+/* Side 0 last, so that it is the one found where both ends are the same. */
+static void add_to_buckets(PtFlowTable *table, PtFlow *flow)
+{
+    for (size_t side = 2; side-- > 0;) {
+        PtSide **bucket = bucket_for(table, flow->sides[side].key);
+        flow->sides[side].next_in_bucket = *bucket;
+        *bucket = &flow->sides[side];
+    }
+}
+
+static void remove_from_bucket(PtFlowTable *table, PtSide *side)
+{
+    PtSide **link = bucket_for(table, side->key);
+    while (*link != side)
+        link = &(*link)->next_in_bucket;
+    *link = side->next_in_bucket;
 }
 
 static void grow(PtFlowTable *table)
 {
     g_free(table->buckets);
-    table->bucket_count *= 4;
-    table->buckets = g_new0(PtFlow *, table->bucket_count);
+    table->bucket_shift -= 2;
+    table->buckets = g_new0(PtSide *, bucket_count(table));
     for (size_t age = 0; age < AGE_COUNT; age++) {
         for (PtList *link = table->by_age[age].next; link != &table->by_age[age]; link = link->next)
-            add_to_bucket(table, PT_OWNER(link, PtFlow, in_age));
+            add_to_buckets(table, PT_OWNER(link, PtFlow, in_age));
     }
 }
 
-PtFlow *pt_flow_find(PtRun *run, PtTransport transport, const PtAddress *source,
-                     const PtAddress *destination, unsigned *side)
+PT_INLINE PtSide *first_with_key(PtSide *side, PtFlowKey key)
 {
-    uint64_t hash = hash_ends(source, destination);
-    for (PtFlow *flow = *bucket_for(run->flows, hash); flow; flow = flow->next_in_bucket) {
-        if (flow->hash != hash || flow->transport != transport)
-            continue;
-        *side = !pt_address_equal(&flow->sides[0].end, source);
-        if (pt_address_equal(&flow->sides[*side].end, source) &&
-            pt_address_equal(&flow->sides[!*side].end, destination)) {
-            flow->used_lately = true;
-            return flow;
-        }
+    while (side && G_UNLIKELY(side->key.hosts != key.hosts || side->key.rest != key.rest))
+        side = side->next_in_bucket;
+    return side;
+}
+
+PtSide *pt_flow_find(PtRun *run, PtTransport transport, const PtAddress *source,
+                     const PtAddress *destination)
+{
+    PtFlowKey key = key_of(transport, source, destination);
+    PtSide *side = first_with_key(*bucket_for(run->flows, key), key);
+    while (side && !(pt_address_equal(&side->end, source) &&
+                     pt_address_equal(&side->peer->end, destination)))
+        side = first_with_key(side->next_in_bucket, key);
+    return side;
+}
+
+PT_HOT PtSide *pt_flow_find_packet(PtRun *run, PtTransport transport, const PtPacket *packet)
+{
+    if (packet->family != PT_IPV4) {
+        PtEnds ends = pt_packet_ends(packet);
+        return pt_flow_find(run, transport, &ends.source, &ends.destination);
     }
-    *side = 0;
-    return NULL;
+    PtFlowKey key = key_from(transport, pt_packet_hosts(packet), PT_IPV4, packet->ports);
+    return first_with_key(*bucket_for(run->flows, key), key);
 }
 
 void pt_flow_set_age(PtFlow *flow, PtFlowAge age)
@@ -125,8 +168,8 @@ void pt_flow_set_age(PtFlow *flow, PtFlowAge age)
 static PtFlow *idlest(PtFlowTable *table, PtFlowAge age)
 {
     PtFlow *flow;
-    while ((flow = oldest(table, age)) && flow->used_lately) {
-        flow->used_lately = false;
+    while ((flow = oldest(table, age)) && flow->last.frame > flow->last_frame_looked_at) {
+        flow->last_frame_looked_at = flow->last.frame;
         pt_flow_set_age(flow, age);
     }
     return flow;
@@ -157,8 +200,18 @@ static void make_room(PtRun *run)
         evict_one(run, PT_LIMIT_FLOWS);
     while (table->count > 0 && run->buffered_bytes > pt_limit(PT_LIMIT_BUFFERED_BYTES))
         evict_one(run, PT_LIMIT_BUFFERED_BYTES);
-    if (table->count >= table->bucket_count / 8)
+    if (table->count >= bucket_count(table) / 8)
         grow(table);
+}
+
+static void set_up_side(PtFlow *flow, unsigned number, const PtAddress *end, const PtAddress *peer)
+{
+    PtSide *side = &flow->sides[number];
+    side->key = key_of(flow->transport, end, peer);
+    side->flow = flow;
+    side->peer = &flow->sides[!number];
+    side->end = *end;
+    side->framing.hunting = flow->transport != PT_UDP;
 }
 
 PtFlow *pt_flow_open(PtRun *run, PtTransport transport, const PtAddress *source,
@@ -170,16 +223,15 @@ PtFlow *pt_flow_open(PtRun *run, PtTransport transport, const PtAddress *source,
     PtFlow *flow = g_new0(PtFlow, 1);
     flow->run = run;
     flow->transport = transport;
-    flow->sides[0].end = *source;
-    flow->sides[1].end = *destination;
-    flow->sides[0].framing.hunting = flow->sides[1].framing.hunting = transport != PT_UDP;
+    set_up_side(flow, 0, source, destination);
+    set_up_side(flow, 1, destination, source);
     flow->number = ++table->opened;
     flow->tries_left = TRIES;
     flow->opener_side = -1;
     flow->first = flow->last = run->now;
-    flow->hash = hash_ends(source, destination);
+    flow->last_frame_looked_at = run->now.frame;
     pt_pending_init(&flow->pending, flow);
-    add_to_bucket(table, flow);
+    add_to_buckets(table, flow);
     pt_list_append(&table->by_age[PT_FLOW_UNKNOWN], &flow->in_age);
     table->age_counts[PT_FLOW_UNKNOWN]++;
     table->count++;
@@ -216,10 +268,8 @@ void pt_flow_end(PtFlow *flow)
     pt_framing_reset(flow, 0);
     pt_framing_reset(flow, 1);
 
-    PtFlow **link = bucket_for(table, flow->hash);
-    while (*link != flow)
-        link = &(*link)->next_in_bucket;
-    *link = flow->next_in_bucket;
+    remove_from_bucket(table, &flow->sides[0]);
+    remove_from_bucket(table, &flow->sides[1]);
     pt_list_remove(&flow->in_age);
     table->age_counts[flow->age]--;
     table->count--;
@@ -301,9 +351,8 @@ PtPending *pt_flow_pending(PtFlow *flow)
     return &flow->pending;
 }
 
-const PtDevice *pt_flow_device(PtFlow *flow)
+static PT_COLD void find_device(PtFlow *flow)
 {
-    if (G_UNLIKELY(!flow->device)) {
         PtAddress server = flow->sides[flow->server_side].end;
         /* A server that connects has another port each time, and stays the same device. */
         if (flow->opener_side == (int)flow->server_side ||
@@ -311,7 +360,12 @@ const PtDevice *pt_flow_device(PtFlow *flow)
              pt_protocol_has_port(flow->protocol, flow->sides[!flow->server_side].end.port) &&
              !pt_protocol_has_port(flow->protocol, server.port)))
             server.port = 0;
-        flow->device = pt_device(flow->run, flow->protocol, &server);
-    }
+    flow->device = pt_device(flow->run, flow->protocol, &server);
+}
+
+PT_HOT const PtDevice *pt_flow_device(PtFlow *flow)
+{
+    if (G_UNLIKELY(!flow->device))
+        find_device(flow);
     return flow->device;
 }

@@ -43,7 +43,17 @@ typedef struct PtFraming {
     bool hunting; /* where the next message starts is not known */
 } PtFraming;
 
+/* One direction of a conversation in two words. Only with IPv4 do equal keys prove equal ends. */
+typedef struct PtFlowKey {
+    uint64_t hosts, rest;
+} PtFlowKey;
+
 typedef struct PtSide {
+    struct PtSide *next_in_bucket;
+    PtFlowKey key;
+    PtFlow *flow;
+    struct PtSide *peer;
+    PtRole role; /* once the flow has a protocol */
     PtAddress end;
     PtAddress mac; /* UDP only */
     bool saw_packet;
@@ -54,11 +64,8 @@ typedef struct PtSide {
 typedef enum PtFlowAge { PT_FLOW_UNKNOWN, PT_FLOW_LIVE, PT_FLOW_CLOSED } PtFlowAge;
 
 struct PtFlow {
-    PtFlow *next_in_bucket;
-    uint64_t hash;
     PtRun *run;
     PtTransport transport;
-    bool used_lately;
     PtSide sides[2];
 
     const PtProtocol *protocol; /* NULL until it is found */
@@ -78,15 +85,17 @@ struct PtFlow {
 
     PtList in_age;
     PtFlowAge age;
+    uint64_t last_frame_looked_at; /* `last.frame` when it was last weighed for eviction */
 };
 
 PtFlowTable *pt_flow_table_new(void);
 void pt_flow_table_end_all(PtRun *run);
 void pt_flow_table_free(PtFlowTable *table);
 
-/* Sets `side` to that of `source`. */
-PtFlow *pt_flow_find(PtRun *run, PtTransport transport, const PtAddress *source,
-                     const PtAddress *destination, unsigned *side);
+/* The side of `source`, or NULL. */
+PtSide *pt_flow_find(PtRun *run, PtTransport transport, const PtAddress *source,
+                     const PtAddress *destination);
+PtSide *pt_flow_find_packet(PtRun *run, PtTransport transport, const PtPacket *packet);
 /* `source` is side 0. Other flows may be ended to make room, so keep no pointers to them. */
 PtFlow *pt_flow_open(PtRun *run, PtTransport transport, const PtAddress *source,
                      const PtAddress *destination);
@@ -96,6 +105,11 @@ void pt_flow_end(PtFlow *flow);
 PtSilence pt_flow_why_unanswered(const PtFlow *flow, const PtRecord *request, PtSilence otherwise);
 PtSilence pt_flow_why_orphan(const PtFlow *flow, const PtRecord *reply);
 
+static inline unsigned pt_side_number(const PtSide *side)
+{
+    return side > side->peer;
+}
+
 static inline PtRole pt_flow_role(const PtFlow *flow, unsigned side)
 {
     return side == flow->server_side ? PT_SERVER : PT_CLIENT;
@@ -104,7 +118,7 @@ static inline PtRole pt_flow_role(const PtFlow *flow, unsigned side)
 /* detect.c */
 void pt_detect_input(PtFlow *flow, unsigned side, const PtChunk *chunk);
 /* Whether a datagram is worth a flow. */
-bool pt_detect_may_start(PtRun *run, const PtPacket *datagram);
+bool pt_detect_may_start(PtRun *run, const PtPacket *datagram, const PtEnds *ends);
 /* Settles for the best guess, and frees the backlog. */
 void pt_detect_conclude(PtFlow *flow);
 /* The protocol that usually lives, or that the user put, at this end. */
@@ -112,6 +126,8 @@ const PtProtocol *pt_detect_by_port(PtRun *run, PtTransport transport, const PtA
 
 /* framing.c */
 void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk);
+/* pt_flow_feed() for the whole payload of this frame. Quick where that is exactly one message. */
+void pt_framing_feed(PtSide *side, PtBytes payload);
 /* For a chunk that comes after its place in the stream was given up. */
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk);
 /* Drops a partial message, and looks for the next one. */

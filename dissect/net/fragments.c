@@ -117,7 +117,8 @@ uint8_t *pt_fragments_add(PtRun *run, PtPacket *packet, const PtFragment *fragme
     if (packet->payload.size == 0 || end > LARGEST_DATAGRAM)
         return NULL;
     forget_old(run);
-    Key key = {packet->source, packet->destination, fragment->id, fragment->protocol};
+    PtEnds ends = pt_packet_ends(packet);
+    Key key = {ends.source, ends.destination, fragment->id, fragment->protocol};
     Datagram *datagram = datagram_for(run, &key);
     store(run, datagram, fragment->offset, packet->payload);
     datagram->frames++;

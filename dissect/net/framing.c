@@ -4,18 +4,17 @@
 
 enum { RUBBISH_KEPT = 64 };
 
-PT_INLINE PtMessage message_from(const PtFlow *flow, unsigned side, PtBytes bytes,
-                                 const PtStamp *at)
+PT_INLINE PtMessage message_from(const PtSide *side, const PtChunk *chunk)
 {
     return (PtMessage){
-        .bytes = bytes,
-        .transport = flow->transport,
-        .from = pt_flow_role(flow, side),
-        .source = &flow->sides[side].end,
-        .destination = &flow->sides[!side].end,
-        .source_mac = &flow->sides[side].mac,
-        .destination_mac = &flow->sides[!side].mac,
-        .at = at,
+        .bytes = chunk->bytes,
+        .transport = side->flow->transport,
+        .from = side->role,
+        .source = &side->end,
+        .destination = &side->peer->end,
+        .source_mac = &side->mac,
+        .destination_mac = &side->peer->mac,
+        .at = chunk->at,
     };
 }
 
@@ -127,10 +126,10 @@ static void skip_truncated_rest(PtFraming *framing, PtBytes *bytes, size_t *miss
     framing->skip -= captured + uncaptured;
 }
 
-static G_GNUC_NO_INLINE bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+static bool stream_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
     PtFraming *framing = &flow->sides[side].framing;
-    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    PtMessage rest = message_from(&flow->sides[side], chunk);
     size_t missing = chunk->missing;
     bool used = framing->skip > 0;
     if (G_UNLIKELY(used))
@@ -167,9 +166,9 @@ static G_GNUC_NO_INLINE bool stream_input(PtFlow *flow, unsigned side, const PtC
 }
 
 /* What is left of a datagram cannot be completed, so the protocol gets it as it is. */
-static G_GNUC_NO_INLINE bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
+static bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
-    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    PtMessage rest = message_from(&flow->sides[side], chunk);
     bool hunting = false;
     bool used = flow->protocol->measure && cut(flow, &rest, &hunting, chunk->at);
     if (rest.bytes.size == 0 || hunting)
@@ -179,31 +178,34 @@ static G_GNUC_NO_INLINE bool datagram_input(PtFlow *flow, unsigned side, const P
     return true;
 }
 
-/* Nearly every chunk is exactly one message. */
-PT_INLINE bool is_one_message(PtFlow *flow, unsigned side, const PtChunk *chunk)
-{
-    const PtFraming *framing = &flow->sides[side].framing;
-    if (chunk->missing > 0 || chunk->bytes.size == 0 || framing->partial || framing->skip > 0 ||
-        framing->hunting)
-        return false;
-    return !flow->protocol->measure ||
-           flow->protocol->measure(flow, pt_flow_role(flow, side), chunk->bytes, false) ==
-               (ptrdiff_t)chunk->bytes.size;
-}
-
 void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
-    bool used = true;
-    if (G_LIKELY(is_one_message(flow, side, chunk))) {
-        PtMessage message = message_from(flow, side, chunk->bytes, chunk->at);
-        flow->protocol->message(flow, &message);
-    } else if (flow->transport != PT_UDP && flow->protocol->measure) {
-        used = stream_input(flow, side, chunk);
-    } else {
-        used = datagram_input(flow, side, chunk);
-    }
+    bool is_stream = flow->transport != PT_UDP && flow->protocol->measure;
+    bool used = is_stream ? stream_input(flow, side, chunk) : datagram_input(flow, side, chunk);
     if (used || flow->run->found_malformed)
         pt_run_count_decoded(flow->run, chunk->frames);
+}
+
+PT_INLINE bool is_one_message(const PtSide *side, PtBytes bytes)
+{
+    const PtProtocol *protocol = side->flow->protocol;
+    const PtFraming *framing = &side->framing;
+    if (!protocol || framing->partial || framing->skip > 0 || framing->hunting)
+        return false;
+    return !protocol->measure ||
+           protocol->measure(side->flow, side->role, bytes, false) == (ptrdiff_t)bytes.size;
+}
+
+PT_HOT void pt_framing_feed(PtSide *side, PtBytes payload)
+{
+    if (G_UNLIKELY(!is_one_message(side, payload))) {
+        pt_flow_feed(side->flow, pt_side_number(side), &(PtChunk){payload, 0, 1, &side->flow->run->now});
+        return;
+    }
+    PtRun *run = side->flow->run;
+    PtMessage message = message_from(side, &(PtChunk){payload, 0, 1, &run->now});
+    side->flow->protocol->message(side->flow, &message);
+    pt_run_count_decoded(run, 1);
 }
 
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)
@@ -213,7 +215,7 @@ void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)
         pt_flow_feed(flow, side, chunk);
         return;
     }
-    PtMessage rest = message_from(flow, side, chunk->bytes, chunk->at);
+    PtMessage rest = message_from(&flow->sides[side], chunk);
     bool hunting = true;
     if (flow->protocol->measure && cut(flow, &rest, &hunting, chunk->at))
         pt_run_count_decoded(flow->run, chunk->frames);

@@ -6,14 +6,7 @@
 
 #include <netinet/in.h>
 
-enum {
-    IPV4_HEADER_SIZE = 20,
-    IPV4_MORE_FRAGMENTS = 0x2000,
-    IPV4_OFFSET_MASK = 0x1fff,
-    IPV6_MORE_FRAGMENTS = 0x0001,
-    IPV6_OFFSET_MASK = 0xfff8,
-    TCP_HEADER_SIZE = 20,
-};
+enum { IPV6_MORE_FRAGMENTS = 0x0001, IPV6_OFFSET_MASK = 0xfff8 };
 
 /* Cuts off padding and an FCS. A length of 0, as segmentation offload leaves it, means all. */
 PT_INLINE void limit_payload(PtPacket *packet, PtCursor *in, size_t length, bool length_known)
@@ -29,7 +22,7 @@ PT_INLINE void limit_payload(PtPacket *packet, PtCursor *in, size_t length, bool
 static bool parse_ipv4(PtPacket *packet, PtFragment *fragment)
 {
     PtCursor in = pt_cursor(packet->payload);
-    PtCursor header = pt_sub(&in, IPV4_HEADER_SIZE);
+    PtCursor header = pt_sub(&in, PT_IPV4_HEADER_SIZE);
     if (!pt_ok(&header))
         return false;
     size_t header_size = (pt_u8(&header) & 0x0fU) * 4;
@@ -40,13 +33,13 @@ static bool parse_ipv4(PtPacket *packet, PtFragment *fragment)
     pt_skip(&header, 1);
     fragment->protocol = pt_u8(&header);
     pt_skip(&header, 2);
-    pt_set_short_address(&packet->source, PT_IPV4, pt_le32(&header));
-    pt_set_short_address(&packet->destination, PT_IPV4, pt_le32(&header));
-    fragment->more = flags & IPV4_MORE_FRAGMENTS;
-    fragment->offset = (size_t)(flags & IPV4_OFFSET_MASK) * 8;
-    if (header_size < IPV4_HEADER_SIZE || (length > 0 && length < header_size))
+    packet->hosts = pt_take(&header, 2 * PT_IPV4_SIZE).data;
+    packet->family = PT_IPV4;
+    fragment->more = flags & PT_IPV4_MORE_FRAGMENTS;
+    fragment->offset = (size_t)(flags & PT_IPV4_OFFSET_MASK) * 8;
+    if (header_size < PT_IPV4_HEADER_SIZE || (length > 0 && length < header_size))
         return false;
-    pt_skip(&in, header_size - IPV4_HEADER_SIZE);
+    pt_skip(&in, header_size - PT_IPV4_HEADER_SIZE);
     limit_payload(packet, &in, length - header_size, length > 0);
     return pt_ok(&in);
 }
@@ -72,9 +65,8 @@ static bool parse_ipv6(PtPacket *packet, PtFragment *fragment)
     size_t length = pt_be16(&in);
     fragment->protocol = pt_u8(&in);
     pt_skip(&in, 1);
-    pt_copy(&in, packet->source.bytes, 16);
-    pt_copy(&in, packet->destination.bytes, 16);
-    packet->source.family = packet->destination.family = PT_IPV6;
+    packet->hosts = pt_take(&in, 2 * PT_IPV6_SIZE).data;
+    packet->family = PT_IPV6;
     limit_payload(packet, &in, length, length > 0);
     if (!pt_ok(&in) || !skip_ipv6_options(packet, &fragment->protocol))
         return false;
@@ -95,13 +87,12 @@ static bool parse_ipv6(PtPacket *packet, PtFragment *fragment)
 /* MACs and the hop count are left out: a copy taken after a router is a copy too. */
 static bool is_mirrored(PtRun *run, const PtPacket *packet, const PtFragment *fragment)
 {
-    PtBytes bytes = packet->payload;
-    uint64_t hash = pt_end_hash(&packet->source) * 3 + pt_end_hash(&packet->destination);
-    hash = pt_hash(hash, (uint64_t)fragment->id << 32 | fragment->offset << 16 | bytes.size);
-    /* Sequence numbers and the length identify a segment. */
-    if (fragment->protocol == IPPROTO_TCP && bytes.size >= TCP_HEADER_SIZE)
-        return pt_mirror_is_copy(run, pt_hash_bytes(hash, bytes.data, 16));
-    return pt_mirror_is_copy(run, pt_mirror_hash(hash, bytes));
+    if (fragment->protocol == IPPROTO_TCP && fragment->offset == 0 &&
+        packet->payload.size >= PT_TCP_HEADER_SIZE)
+        return pt_mirror_is_copy(run, pt_mirror_segment_hash(packet, fragment->id));
+    uint64_t place = (uint64_t)fragment->id << 32 | fragment->offset;
+    uint64_t hash = pt_hash(pt_hash(0, pt_packet_hosts(packet)), place);
+    return pt_mirror_is_copy(run, pt_mirror_hash(hash, packet->payload));
 }
 
 static void transport_input(PtRun *run, PtPacket *packet, uint8_t protocol)
@@ -125,7 +116,7 @@ static void fragment_input(PtRun *run, PtPacket *packet, PtFragment *fragment)
     }
     if (!whole)
         pt_census_count(run, PT_CENSUS_FRAGMENT, 0);
-    else if (packet->source.family == PT_IPV4 || skip_ipv6_options(packet, &fragment->protocol))
+    else if (packet->family == PT_IPV4 || skip_ipv6_options(packet, &fragment->protocol))
         transport_input(run, packet, fragment->protocol);
 }
 

@@ -2,6 +2,7 @@
 #include "dissect/net/census.h"
 #include "dissect/net/mirror.h"
 #include "dissect/net/packet.h"
+#include "dissect/net/predict.h"
 #include "dissect/net/usb.h"
 #include "dissect/run_state.h"
 
@@ -39,7 +40,7 @@ static bool offer(PtRun *run, const PtProtocol *protocol, const PtPacket *packet
         .destination_mac = &destination,
         .at = &run->now,
     };
-    if (!protocol || !protocol->packet || !protocol->packet(run, protocol, &payload, run->frame))
+    if (!protocol || !protocol->packet || !protocol->packet(run, protocol, &payload, packet->frame))
         return false;
     if (payload.truncated)
         pt_run_warn_snap_length(run);
@@ -94,10 +95,10 @@ static void ethertype_input(PtRun *run, PtPacket *packet, PtCursor *in, uint16_t
         ethertype = ETHERTYPE_IPV4;
     }
     packet->payload = pt_rest(in);
-    if (G_LIKELY(ethertype == ETHERTYPE_IPV4 || ethertype == ETHERTYPE_IPV6))
-        pt_ip_input(run, packet);
-    else
+    if (ethertype != ETHERTYPE_IPV4 && ethertype != ETHERTYPE_IPV6)
         raw_ethernet_input(run, packet, ethertype);
+    else if (packet->missing > 0 || !pt_predicted_input(run, packet->payload))
+        pt_ip_input(run, packet);
 }
 
 static void can_input(PtRun *run, PtPacket *packet, PtCursor *in)
@@ -124,8 +125,9 @@ static void cooked_input(PtRun *run, PtPacket *packet, PtCursor *in, bool versio
         ethertype_input(run, packet, in, protocol);
 }
 
-static void foreign_link_input(PtRun *run, PtPacket *packet, const PtFrame *frame)
+static void foreign_link_input(PtRun *run, PtPacket *packet)
 {
+    const PtFrame *frame = packet->frame;
     packet->payload = frame->bytes;
     for (const PtProtocol *const *each = run->protocols; *each; each++) {
         if ((*each)->link_type == frame->link_type && offer(run, *each, packet, 0))
@@ -134,15 +136,11 @@ static void foreign_link_input(PtRun *run, PtPacket *packet, const PtFrame *fram
     pt_census_count(run, PT_CENSUS_LINK_TYPE, (uint16_t)frame->link_type);
 }
 
-void pt_link_input(PtRun *run, const PtFrame *frame)
+static PT_ASIDE void any_link_input(PtRun *run, const PtFrame *frame)
 {
     PtCursor in = pt_cursor(frame->bytes);
-    PtPacket packet;
-    packet.missing =
-        frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
-    packet.source_mac = packet.destination_mac = NULL;
-    packet.source = packet.destination = (PtAddress){0};
-    packet.frames = 1;
+    size_t missing = frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
+    PtPacket packet = {.frame = frame, .missing = missing, .frames = 1};
 
     switch (frame->link_type) {
     case DLT_EN10MB: {
@@ -180,6 +178,20 @@ void pt_link_input(PtRun *run, const PtFrame *frame)
         pt_census_count(run, PT_CENSUS_USB, 0);
         break;
     default:
-        foreign_link_input(run, &packet, frame);
+        foreign_link_input(run, &packet);
     }
+}
+
+PT_HOT void pt_link_input(PtRun *run, const PtFrame *frame)
+{
+    PtCursor in = pt_cursor(frame->bytes);
+    PtCursor header = pt_sub(&in, 2 * PT_MAC_SIZE + 2);
+    if (G_LIKELY(frame->link_type == DLT_EN10MB && pt_ok(&header))) {
+        pt_skip(&header, 2 * PT_MAC_SIZE);
+        if (G_LIKELY(pt_be16(&header) == ETHERTYPE_IPV4 && frame->wire_size <= frame->bytes.size &&
+                     pt_predicted_input(run, pt_rest(&in))))
+            return;
+    }
+    PtFrame copy = *frame;
+    any_link_input(run, &copy);
 }

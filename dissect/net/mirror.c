@@ -40,6 +40,15 @@ uint64_t pt_mirror_hash(uint64_t hash, PtBytes payload)
     return pt_hash_bytes(hash, payload.data + payload.size - TAIL, TAIL);
 }
 
+/* Ports, sequence numbers, flags and the length identify a segment. */
+PT_HOT uint64_t pt_mirror_segment_hash(const PtPacket *packet, uint32_t id)
+{
+    uint64_t words[2];
+    memcpy(words, packet->payload.data, sizeof words);
+    uint64_t hash = pt_hash(0, pt_packet_hosts(packet)) + ((uint64_t)id << 24) + packet->payload.size;
+    return pt_hash(pt_hash(hash, words[0]), words[1]);
+}
+
 static bool chain_has(const PtMirror *mirror, const Recent *recent, uint64_t hash, int64_t now)
 {
     while (recent->hash != hash) {
@@ -52,20 +61,26 @@ static bool chain_has(const PtMirror *mirror, const Recent *recent, uint64_t has
     return true;
 }
 
-bool pt_mirror_is_copy(PtRun *run, uint64_t hash)
+static PT_ASIDE bool displace_unless_copy(PtRun *run, Recent *newest, uint64_t hash)
 {
     PtMirror *mirror = run->mirror;
     int64_t now = run->now.steady_ns;
-    Recent *newest = &mirror->newest[hash % BUCKET_COUNT];
-    uint64_t older = 0;
-    if (G_UNLIKELY(newest->expires_ns >= now) && !run->options.no_mirror) {
-        if (chain_has(mirror, newest, hash, now)) {
-            run->counts.duplicates++;
-            return true;
-        }
-        older = ++mirror->displaced_count;
-        mirror->displaced[older % DISPLACED_COUNT] = *newest;
+    if (run->options.no_mirror)
+        return false;
+    if (chain_has(mirror, newest, hash, now)) {
+        run->counts.duplicates++;
+        return true;
     }
-    *newest = (Recent){hash, now + COPY_WINDOW, older};
+    mirror->displaced[++mirror->displaced_count % DISPLACED_COUNT] = *newest;
+    *newest = (Recent){hash, now + COPY_WINDOW, mirror->displaced_count};
+    return false;
+}
+
+PT_HOT bool pt_mirror_is_copy(PtRun *run, uint64_t hash)
+{
+    Recent *newest = &run->mirror->newest[hash % BUCKET_COUNT];
+    if (G_UNLIKELY(newest->expires_ns >= run->now.steady_ns))
+        return displace_unless_copy(run, newest, hash);
+    *newest = (Recent){hash, run->now.steady_ns + COPY_WINDOW, 0};
     return false;
 }

@@ -2,13 +2,15 @@
 #ifndef DISSECT_NET_MIRROR_H
 #define DISSECT_NET_MIRROR_H
 
-#include <plctrace/protocol.h>
+#include "dissect/net/packet.h"
 
 typedef struct PtMirror PtMirror;
 
 PtMirror *pt_mirror_new(void);
 void pt_mirror_free(PtMirror *mirror);
 uint64_t pt_mirror_hash(uint64_t hash, PtBytes payload);
+/* The same for an IP packet with this id, whose payload has a whole TCP header. */
+uint64_t pt_mirror_segment_hash(const PtPacket *packet, uint32_t id);
 /* Whether a frame with this hash came within the last millisecond. Counts it if so. */
 bool pt_mirror_is_copy(PtRun *run, uint64_t hash);
 

@@ -16,6 +16,26 @@ static inline bool pt_sequence_is_plain(const PtSequence *sequence, uint32_t seq
     return seq == sequence->next && sequence->known && !sequence->hole && !sequence->opening;
 }
 
+/* Takes the peer's ACK of this direction, and notes when a bare one comes as late as a delayed one. */
+static inline void pt_sequence_take_ack(PtSequence *sequence, uint32_t ack, bool with_data, int64_t now)
+{
+    /* Linux delays an ACK by 40 ms and Windows by 200 ms. */
+    const int64_t shortest_delay = 30 * PT_MILLISECOND;
+    const int64_t longest_delay = 300 * PT_MILLISECOND;
+
+    bool advances = pt_ahead(ack, sequence->acknowledged) > 0 || !sequence->ack_known;
+    if (advances) {
+        sequence->acknowledged = ack;
+        sequence->ack_known = true;
+    }
+    if (with_data) {
+        sequence->late_ack_ns = 0;
+    } else if (advances && ack == sequence->next) {
+        int64_t delay = now - sequence->last_data_ns;
+        sequence->late_ack_ns = delay >= shortest_delay && delay <= longest_delay ? now : 0;
+    }
+}
+
 enum { PT_LARGEST_PLAIN_WINDOW = 65535 };
 
 /* Takes a side's first segment where the capture lacks its SYN. It may have overtaken another. */

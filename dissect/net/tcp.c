@@ -3,12 +3,9 @@
 #include "dissect/net/sequence.h"
 #include "dissect/run_state.h"
 
-enum { FIN = 0x01, SYN = 0x02, RST = 0x04, ACK = 0x10 };
-enum { HEADER_SIZE = 20, LARGEST_WINDOW = 1 << 24 };
+enum { LARGEST_WINDOW = 1 << 24 };
 
-/* Linux delays an ACK by 40 ms and Windows by 200 ms; held data follows the ACK at once. */
-#define SHORTEST_ACK_DELAY (30 * PT_MILLISECOND)
-#define LONGEST_ACK_DELAY (300 * PT_MILLISECOND)
+/* Data that Nagle's algorithm held follows the delayed ACK at once. */
 #define AT_ONCE PT_MILLISECOND
 
 typedef struct Segment {
@@ -20,21 +17,20 @@ typedef struct Segment {
 static bool parse_segment(PtPacket *packet, Segment *out)
 {
     PtCursor in = pt_cursor(packet->payload);
-    PtCursor header = pt_sub(&in, HEADER_SIZE);
+    PtCursor header = pt_sub(&in, PT_TCP_HEADER_SIZE);
     if (!pt_ok(&header))
         return false;
-    pt_set_port(&packet->source, pt_be16(&header));
-    pt_set_port(&packet->destination, pt_be16(&header));
+    packet->ports = pt_be32(&header);
     out->seq = pt_be32(&header);
     out->ack = pt_be32(&header);
     size_t header_size = (size_t)(pt_u8(&header) >> 4) * 4;
     out->flags = pt_u8(&header);
-    if (header_size < HEADER_SIZE || header_size > packet->payload.size + packet->missing)
+    if (header_size < PT_TCP_HEADER_SIZE || header_size > packet->payload.size + packet->missing)
         return false;
 
-    size_t options = MIN(header_size - HEADER_SIZE, pt_left(&in));
+    size_t options = MIN(header_size - PT_TCP_HEADER_SIZE, pt_left(&in));
     pt_skip(&in, options);
-    packet->missing -= header_size - HEADER_SIZE - options;
+    packet->missing -= header_size - PT_TCP_HEADER_SIZE - options;
     packet->payload = pt_rest(&in);
     out->span = packet->payload.size + packet->missing;
     return out->span < LARGEST_WINDOW;
@@ -99,7 +95,7 @@ void pt_tcp_report_end(PtFlow *flow)
 static bool starts_anew(const PtFlow *flow, unsigned side, const Segment *segment)
 {
     const PtSequence *sequence = &flow->sides[side].sequence;
-    if (G_UNLIKELY(segment->flags & SYN))
+    if (G_UNLIKELY(segment->flags & PT_TCP_SYN))
         return flow->age == PT_FLOW_CLOSED ||
                (sequence->known && segment->seq + 1 != sequence->first);
     if (G_LIKELY(segment->seq == sequence->next) || segment->span == 0 || !sequence->known)
@@ -126,28 +122,17 @@ static void take_syn(PtFlow *flow, unsigned side, Segment *segment)
         flow->sides[side].framing.hunting = false;
     }
     sequence->saw_syn = true;
-    flow->opener_side = (int)(segment->flags & ACK ? !side : side);
+    flow->opener_side = (int)(segment->flags & PT_TCP_ACK ? !side : side);
     flow->saw_start = !flow->protocol || flow->saw_start;
 }
 
 static void take_ack(PtFlow *flow, unsigned side, const Segment *segment)
 {
     PtSequence *peer = &flow->sides[!side].sequence;
-    bool advances = !peer->ack_known || pt_ahead(segment->ack, peer->acknowledged) > 0;
-    if (advances) {
-        peer->acknowledged = segment->ack;
-        peer->ack_known = true;
-    }
-    if (segment->span > 0) {
-        peer->late_ack_ns = 0;
-        /* Only data cannot wait: a bare ACK may have overtaken the hole's bytes in the capture. */
-        if (G_UNLIKELY(peer->hole))
-            pt_sequence_skip_acknowledged(flow, !side);
-    } else if (advances && segment->ack == peer->next) {
-        int64_t now = flow->run->now.steady_ns;
-        int64_t delay = now - peer->last_data_ns;
-        peer->late_ack_ns = delay >= SHORTEST_ACK_DELAY && delay <= LONGEST_ACK_DELAY ? now : 0;
-    }
+    pt_sequence_take_ack(peer, segment->ack, segment->span > 0, flow->run->now.steady_ns);
+    /* Only data cannot wait: a bare ACK may have overtaken the hole's bytes in the capture. */
+    if (segment->span > 0 && peer->hole)
+        pt_sequence_skip_acknowledged(flow, !side);
 }
 
 static void take_data(PtFlow *flow, unsigned side, const Segment *segment, const PtPacket *packet)
@@ -178,7 +163,7 @@ static void take_data(PtFlow *flow, unsigned side, const Segment *segment, const
 
 static void take_close(PtFlow *flow, unsigned side, const Segment *segment)
 {
-    if (segment->flags & RST && !flow->saw_reset && flow->age != PT_FLOW_CLOSED) {
+    if (segment->flags & PT_TCP_RST && !flow->saw_reset && flow->age != PT_FLOW_CLOSED) {
         flow->saw_reset = true;
         pt_detect_conclude(flow);
         if (flow->opener_side == !side && !flow->sides[side].sequence.known)
@@ -186,7 +171,7 @@ static void take_close(PtFlow *flow, unsigned side, const Segment *segment)
         if (!flow->sides[0].sequence.saw_fin && !flow->sides[1].sequence.saw_fin)
             pt_tcp_notice(flow, PT_CONNECTION_RESET, side, &flow->run->now, PT_NO_TIME);
     }
-    flow->sides[side].sequence.saw_fin |= segment->flags & FIN;
+    flow->sides[side].sequence.saw_fin |= segment->flags & PT_TCP_FIN;
     bool both_done = flow->sides[0].sequence.saw_fin && flow->sides[1].sequence.saw_fin;
     if (flow->age != PT_FLOW_CLOSED && (flow->saw_reset || both_done))
         pt_flow_set_age(flow, PT_FLOW_CLOSED);
@@ -199,29 +184,31 @@ void pt_tcp_input(PtRun *run, PtPacket *packet)
         pt_census_count(run, PT_CENSUS_DAMAGED, 0);
         return;
     }
-    pt_census_count(run, PT_CENSUS_TCP_PORT, MIN(packet->source.port, packet->destination.port));
+    pt_census_count(run, PT_CENSUS_TCP_PORT, pt_packet_lower_port(packet));
 
-    unsigned side;
-    PtFlow *flow = pt_flow_find(run, PT_TCP, &packet->source, &packet->destination, &side);
+    const PtSide *sender = pt_flow_find_packet(run, PT_TCP, packet);
+    PtFlow *flow = sender ? sender->flow : NULL;
+    unsigned side = sender ? pt_side_number(sender) : 0;
     if (flow && starts_anew(flow, side, &segment)) {
         /* Whatever became of the old connection, its requests will get no reply now. */
         flow->saw_reset = true;
         g_clear_pointer(&flow, pt_flow_end);
     }
     if (G_UNLIKELY(!flow)) {
-        if (segment.span == 0 && !(segment.flags & SYN))
+        if (segment.span == 0 && !(segment.flags & PT_TCP_SYN))
             return;
-        flow = pt_flow_open(run, PT_TCP, &packet->source, &packet->destination);
+        PtEnds ends = pt_packet_ends(packet);
+        flow = pt_flow_open(run, PT_TCP, &ends.source, &ends.destination);
         side = 0;
     }
     flow->last = run->now;
     flow->sides[side].saw_packet = true;
-    if (G_UNLIKELY(segment.flags & SYN))
+    if (G_UNLIKELY(segment.flags & PT_TCP_SYN))
         take_syn(flow, side, &segment);
-    if (segment.flags & ACK)
+    if (segment.flags & PT_TCP_ACK)
         take_ack(flow, side, &segment);
-    if (segment.span > 0 && !(segment.flags & RST))
+    if (segment.span > 0 && !(segment.flags & PT_TCP_RST))
         take_data(flow, side, &segment, packet);
-    if (G_UNLIKELY(segment.flags & (FIN | RST)))
+    if (G_UNLIKELY(segment.flags & (PT_TCP_FIN | PT_TCP_RST)))
         take_close(flow, side, &segment);
 }

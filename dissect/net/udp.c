@@ -4,38 +4,44 @@
 
 enum { UDP_HEADER_SIZE = 8 };
 
+/* NULL for a datagram that no protocol wants. */
+static PT_ASIDE PtSide *open_flow(PtRun *run, const PtPacket *packet)
+{
+    PtEnds ends = pt_packet_ends(packet);
+    if (!pt_detect_may_start(run, packet, &ends))
+        return NULL;
+    return &pt_flow_open(run, PT_UDP, &ends.source, &ends.destination)->sides[0];
+}
+
 void pt_udp_input(PtRun *run, PtPacket *packet)
 {
     PtCursor in = pt_cursor(packet->payload);
-    pt_set_port(&packet->source, pt_be16(&in));
-    pt_set_port(&packet->destination, pt_be16(&in));
-    size_t length = pt_be16(&in);
-    pt_skip(&in, 2);
-    if (!pt_ok(&in)) {
+    PtCursor header = pt_sub(&in, UDP_HEADER_SIZE);
+    if (!pt_ok(&header)) {
         pt_census_count(run, PT_CENSUS_DAMAGED, 0);
         return;
     }
+    packet->ports = pt_be32(&header);
+    size_t length = pt_be16(&header);
     size_t size = pt_left(&in);
     packet->payload =
         pt_take(&in, length >= UDP_HEADER_SIZE ? MIN(size, length - UDP_HEADER_SIZE) : size);
-    pt_census_count(run, PT_CENSUS_UDP_PORT, MIN(packet->source.port, packet->destination.port));
+    pt_census_count(run, PT_CENSUS_UDP_PORT, pt_packet_lower_port(packet));
     if (packet->payload.size == 0)
         return;
 
-    unsigned side;
-    PtFlow *flow = pt_flow_find(run, PT_UDP, &packet->source, &packet->destination, &side);
-    if (!flow) {
-        if (!pt_detect_may_start(run, packet))
-            return;
-        flow = pt_flow_open(run, PT_UDP, &packet->source, &packet->destination);
+    PtSide *side = pt_flow_find_packet(run, PT_UDP, packet);
+    if (!side && !(side = open_flow(run, packet)))
+        return;
+    side->flow->last = run->now;
+    if (G_UNLIKELY(!side->saw_packet)) {
+        side->saw_packet = true;
+        pt_set_mac(&side->mac, packet->source_mac);
+        if (!side->peer->saw_packet)
+            pt_set_mac(&side->peer->mac, packet->destination_mac);
     }
-    flow->last = run->now;
-    if (G_UNLIKELY(!flow->sides[side].saw_packet)) {
-        flow->sides[side].saw_packet = true;
-        pt_set_mac(&flow->sides[side].mac, packet->source_mac);
-        if (!flow->sides[!side].saw_packet)
-            pt_set_mac(&flow->sides[!side].mac, packet->destination_mac);
-    }
-    pt_flow_feed(flow, side,
-                 &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});
+    if (G_LIKELY(packet->missing == 0 && packet->frames == 1))
+        pt_framing_feed(side, packet->payload);
+    else
+        pt_flow_feed(side->flow, pt_side_number(side), &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});
 }

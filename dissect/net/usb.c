@@ -91,12 +91,10 @@ static const PtFlow *feed(PtRun *run, const UsbTransfer *transfer, uint8_t port)
     PtAddress computer = pt_usb_address(transfer->bus, 0);
     PtAddress device = pt_usb_address(transfer->bus, transfer->device);
     device.port = port;
-    unsigned side;
-    PtFlow *flow = pt_flow_find(run, PT_SERIAL, &computer, &device, &side);
-    if (!flow)
-        flow = pt_flow_open(run, PT_SERIAL, &computer, &device);
+    const PtSide *known = pt_flow_find(run, PT_SERIAL, &computer, &device);
+    PtFlow *flow = known ? known->flow : pt_flow_open(run, PT_SERIAL, &computer, &device);
 
-    side = transfer->endpoint & USB_IN ? DEVICE : COMPUTER;
+    unsigned side = transfer->endpoint & USB_IN ? DEVICE : COMPUTER;
     flow->last = run->now;
     flow->sides[side].saw_packet = true;
     pt_flow_feed(flow, side, &(PtChunk){transfer->data, transfer->missing, 1, &run->now});

@@ -1,0 +1,14 @@
+/*
+ * Header prediction, as in a TCP stack. Most frames are the next segment of a known stream with
+ * nothing amiss, in plain IPv4. They need few of the layers' tests, and so take a
+ * shortcut. It must do just what the layers would, and leaves them whatever is in doubt.
+ */
+#ifndef DISSECT_NET_PREDICT_H
+#define DISSECT_NET_PREDICT_H
+
+#include <plctrace/protocol.h>
+
+/* Takes a whole IP packet. False if it is not such a one; nothing has changed then. */
+bool pt_predicted_input(PtRun *run, PtBytes packet);
+
+#endif
