@@ -6,8 +6,6 @@
 /* Enough for the keys, numbers and addresses between two strings of unknown length. */
 enum { ROOM = 512 };
 
-#define PUT(out, literal) pt_commit(out, PT_EMIT_LITERAL(pt_reserve(out, sizeof(literal)), literal))
-
 static char *emit_number_or_null(char *at, bool known, uint64_t number)
 {
     return known ? pt_emit_uint(at, number) : PT_EMIT_LITERAL(at, "null");
@@ -17,7 +15,7 @@ void put_quality_json(GString *out, const PtPoint *point)
 {
     g_string_append_c(out, '[');
     for (uint32_t flags = point->quality; flags; flags &= flags - 1) {
-        pt_put_json(out, pt_text(point->quality_names[__builtin_ctz(flags)]));
+        pt_put_json_text(out, point->quality_names[__builtin_ctz(flags)]);
         g_string_append(out, flags & (flags - 1) ? "," : "");
     }
     g_string_append_c(out, ']');
@@ -55,17 +53,17 @@ static void put_optional_members(GString *out, const PtPoint *point)
     put_optional_text(out, ",\"unit\":", point->unit);
     put_optional_text(out, ",\"state\":", point->state);
     if (point->raw.type != PT_NULL) {
-        PUT(out, ",\"raw\":");
+        PT_PUT_LITERAL(out, ",\"raw\":");
         pt_put_json_value(out, &point->raw);
     }
     if (point->quality_names) {
-        PUT(out, ",\"quality\":");
+        PT_PUT_LITERAL(out, ",\"quality\":");
         put_quality_json(out, point);
     }
     if (point->device_time_ns != PT_NO_TIME) {
-        PUT(out, ",\"device_time\":\"");
+        PT_PUT_LITERAL(out, ",\"device_time\":\"");
         pt_put_time(out, point->device_time_ns);
-        PUT(out, "\"");
+        PT_PUT_LITERAL(out, "\"");
     }
 }
 
@@ -73,7 +71,7 @@ static void put_point(GString *out, const PtPoint *point)
 {
     const Middle *middle = middle_of(point);
     PtType type = point->value.type;
-    PUT(out, "{\"address\":");
+    PT_PUT_LITERAL(out, "{\"address\":");
     pt_put_json_text(out, point->address);
     char *at = pt_reserve(out, ROOM);
     memcpy(at, middle, sizeof *middle);
@@ -85,18 +83,18 @@ static void put_point(GString *out, const PtPoint *point)
         pt_put_json_value(out, &point->value);
     }
     put_optional_members(out, point);
-    PUT(out, "}");
+    PT_PUT_LITERAL(out, "}");
 }
 
 void put_points_json(GString *out, const PtDescription *description)
 {
-    PUT(out, "[");
+    PT_PUT_LITERAL(out, "[");
     for (size_t i = 0; i < description->point_count; i++) {
         if (i > 0)
-            PUT(out, ",");
+            PT_PUT_LITERAL(out, ",");
         put_point(out, &description->points[i]);
     }
-    PUT(out, "]");
+    PT_PUT_LITERAL(out, "]");
 }
 
 static void put_peers_and_timing(GString *out, const PtRecord *record)
@@ -123,22 +121,22 @@ static void put_peers_and_timing(GString *out, const PtRecord *record)
 
 void put_record_json(GString *out, const PtRecord *record, const PtDescription *description)
 {
-    PUT(out, "{\"proto\":");
+    PT_PUT_LITERAL(out, "{\"proto\":");
     pt_put_json_text(out, record->proto);
     char *at = PT_EMIT_LITERAL(pt_reserve(out, ROOM), ",\"kind\":\"");
     pt_commit(out, PT_EMIT_LITERAL(pt_emit_text(at, pt_kind_name(record->kind)), "\",\"op\":"));
     pt_put_json_text(out, record->op);
     put_peers_and_timing(out, record);
     if (record->error_name) {
-        PUT(out, "{\"code\":");
+        PT_PUT_LITERAL(out, "{\"code\":");
         pt_put_uint(out, record->error_code);
         put_optional_text(out, ",\"name\":", record->error_name);
-        PUT(out, "},\"points\":");
+        PT_PUT_LITERAL(out, "},\"points\":");
     } else {
-        PUT(out, "null,\"points\":");
+        PT_PUT_LITERAL(out, "null,\"points\":");
     }
     put_points_json(out, description);
-    PUT(out, ",\"detail\":");
+    PT_PUT_LITERAL(out, ",\"detail\":");
     pt_put_json_fields(out, description->fields, description->field_count);
-    PUT(out, "}\n");
+    PT_PUT_LITERAL(out, "}\n");
 }

@@ -1,12 +1,12 @@
 #include "cli/record_formats.h"
 #include "cli/terminal.h"
 #include "dissect/summary.h"
+#include "dissect/util/emit.h"
 
-#include <inttypes.h>
 #include <plctrace/text.h>
 
 enum { FRAME, TIME, PEERS, PROTO, OPERATION, LATENCY, STATUS, COLUMN_COUNT };
-enum { NARROWEST_VALUES = 40, VALUES_IN_A_FILE = 160 };
+enum { GAP = 2, NARROWEST_VALUES = 40, VALUES_IN_A_FILE = 160 };
 
 static const struct {
     const char *heading;
@@ -53,16 +53,18 @@ static void fill_cells(RecordTable *table, const PtRecord *record)
         g_string_truncate(cells[i], 0);
 
     pt_put_uint(cells[FRAME], record->at.frame);
-    g_string_printf(cells[TIME], "%.6f",
-                    (double)(record->at.time_ns - table->start->time_ns) / 1e9);
-    g_string_printf(cells[PEERS], "%s %c %s", PT_ADDRESS_TEXT(&client),
-                    record->from == PT_CLIENT ? '>' : '<', record->device->name);
+    pt_put_rounded(cells[TIME], record->at.time_ns - table->start->time_ns, PT_SECOND);
+    g_string_append(cells[PEERS], PT_ADDRESS_TEXT(&client));
+    g_string_append(cells[PEERS], record->from == PT_CLIENT ? " > " : " < ");
+    g_string_append(cells[PEERS], record->device->name);
     if (record->station != PT_NO_STATION)
-        g_string_append_printf(cells[PEERS], " #%" PRId32, record->station);
+        pt_put_int(g_string_append(cells[PEERS], " #"), record->station);
     pt_put_printable(cells[PROTO], pt_text(record->proto));
     pt_put_printable(cells[OPERATION], pt_text(record->op));
-    if (record->latency_ns != PT_NO_TIME)
-        g_string_printf(cells[LATENCY], "%.3f ms", (double)record->latency_ns / 1e6);
+    if (record->latency_ns != PT_NO_TIME) {
+        pt_put_rounded(cells[LATENCY], record->latency_ns, PT_MILLISECOND);
+        PT_PUT_LITERAL(cells[LATENCY], " ms");
+    }
     g_string_append(cells[STATUS], pt_status_name(record->status));
 }
 
@@ -71,10 +73,14 @@ static size_t put_cells(RecordTable *table, bool headings)
 {
     GString *out = table->output->text;
     size_t start = out->len;
-    for (size_t i = 0; i < COLUMN_COUNT; i++)
-        g_string_append_printf(out, columns[i].is_number ? "%*s  " : "%-*s  ",
-                               (int)table->widths[i],
-                               headings ? columns[i].heading : table->cells[i]->str);
+    for (size_t i = 0; i < COLUMN_COUNT; i++) {
+        const char *text = headings ? columns[i].heading : table->cells[i]->str;
+        size_t size = headings ? strlen(text) : table->cells[i]->len;
+        size_t spare = table->widths[i] - MIN(size, table->widths[i]);
+        pt_put_spaces(out, columns[i].is_number ? spare : 0);
+        pt_commit(out, pt_emit(pt_reserve(out, size), text, size));
+        pt_put_spaces(out, columns[i].is_number ? GAP : spare + GAP);
+    }
     return out->len - start;
 }
 

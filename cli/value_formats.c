@@ -1,6 +1,7 @@
 #include "cli/value_formats.h"
 
 #include "cli/record_formats.h"
+#include "dissect/util/emit.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -21,46 +22,48 @@ static void put_flags(GString *out, const PtPoint *point)
     }
 }
 
-static void put_json_text(GString *out, const char *key, const char *text)
+static void put_text_or_null(GString *out, const char *text)
 {
-    g_string_append(out, key);
     if (text)
-        pt_put_json(out, pt_text(text));
+        pt_put_json_text(out, text);
     else
-        g_string_append(out, "null");
+        PT_PUT_LITERAL(out, "null");
 }
+
+#define KEY(out, name) (PT_PUT_LITERAL(out, ",\"" name "\":"), out)
 
 static void add_json(ValueWriter *writer, const Reading *reading)
 {
     GString *out = writer->output->text;
     const PtRecord *record = reading->record;
     const PtPoint *point = reading->point;
-    pt_put_time(g_string_append(out, "{\"time\":\""), reading->at->time_ns);
-    pt_put_uint(g_string_append(out, "\",\"frame\":"), reading->at->frame);
-    put_json_text(out, ",\"proto\":", record->proto);
-    put_json_text(out, ",\"device\":", record->device->name);
-    if (record->station == PT_NO_STATION)
-        g_string_append(out, ",\"station\":null");
-    else
-        pt_put_int(g_string_append(out, ",\"station\":"), record->station);
-    put_json_text(out, ",\"address\":", point->address);
-    put_json_text(out, ",\"access\":", pt_access_name(point->access));
-    put_json_text(out, ",\"type\":", pt_type_name(point->value.type));
-    pt_put_json_value(g_string_append(out, ",\"value\":"), &point->value);
-    put_json_text(out, ",\"name\":", point->name);
-    put_json_text(out, ",\"unit\":", point->unit);
-    put_json_text(out, ",\"state\":", point->state);
-    pt_put_json_value(g_string_append(out, ",\"raw\":"), &point->raw);
-    if (point->quality_names)
-        put_quality_json(g_string_append(out, ",\"quality\":"), point);
-    else
-        g_string_append(out, ",\"quality\":null");
+    PtValue station =
+        pt_signed(record->station == PT_NO_STATION ? PT_NULL : PT_I32, record->station);
     PtValue device_time =
         pt_signed(point->device_time_ns == PT_NO_TIME ? PT_NULL : PT_TIME, point->device_time_ns);
-    pt_put_json_value(g_string_append(out, ",\"device_time\":"), &device_time);
+    PT_PUT_LITERAL(out, "{\"time\":\"");
+    pt_put_time(out, reading->at->time_ns);
+    PT_PUT_LITERAL(out, "\"");
+    pt_put_uint(KEY(out, "frame"), reading->at->frame);
+    pt_put_json_text(KEY(out, "proto"), record->proto);
+    pt_put_json_text(KEY(out, "device"), record->device->name);
+    pt_put_json_value(KEY(out, "station"), &station);
+    pt_put_json_text(KEY(out, "address"), point->address);
+    pt_put_json_text(KEY(out, "access"), pt_access_name(point->access));
+    pt_put_json_text(KEY(out, "type"), pt_type_name(point->value.type));
+    pt_put_json_value(KEY(out, "value"), &point->value);
+    put_text_or_null(KEY(out, "name"), point->name);
+    put_text_or_null(KEY(out, "unit"), point->unit);
+    put_text_or_null(KEY(out, "state"), point->state);
+    pt_put_json_value(KEY(out, "raw"), &point->raw);
+    if (point->quality_names)
+        put_quality_json(KEY(out, "quality"), point);
+    else
+        put_text_or_null(KEY(out, "quality"), NULL);
+    pt_put_json_value(KEY(out, "device_time"), &device_time);
     if (writer->shows_status)
-        put_json_text(out, ",\"status\":", pt_status_name(record->status));
-    g_string_append(out, "}\n");
+        pt_put_json_text(KEY(out, "status"), pt_status_name(record->status));
+    PT_PUT_LITERAL(out, "}\n");
 }
 
 ValueWriter *value_json_new(ValueWriter settings)
@@ -70,7 +73,9 @@ ValueWriter *value_json_new(ValueWriter settings)
 
 static void put_cell(GString *out, const char *text)
 {
-    pt_put_csv(g_string_append_c(out, ','), pt_text(text ? text : ""));
+    PT_PUT_LITERAL(out, ",");
+    if (text)
+        pt_put_csv(out, pt_text(text));
 }
 
 static void add_csv(ValueWriter *writer, const Reading *reading)
@@ -197,14 +202,22 @@ typedef struct Table {
     bool has_heading;
 } Table;
 
+enum { FRAME_WIDTH = 6, TIME_WIDTH = 10, WIDEST = 40, GAP = 2 };
+
+/* Moves what was written from `start` on to the right of its column. */
+static void end_number(GString *out, size_t start, size_t width)
+{
+    while (out->len - start < width)
+        g_string_insert_c(out, (gssize)start, ' ');
+    pt_put_spaces(out, GAP);
+}
+
 /* Pads what was written from `start` on. */
 static void end_cell(GString *out, size_t start, size_t *width)
 {
-    enum { WIDEST = 40, GAP = 2 };
     size_t size = (size_t)g_utf8_strlen(out->str + start, -1);
     *width = MAX(*width, MIN(size, WIDEST));
-    for (size_t left = *width - MIN(size, *width) + GAP; left > 0; left--)
-        g_string_append_c(out, ' ');
+    pt_put_spaces(out, *width - MIN(size, *width) + GAP);
 }
 
 static void put_table_cell(GString *out, const char *text, size_t *width)
@@ -241,9 +254,12 @@ static void add_table_row(ValueWriter *writer, const Reading *reading)
     const PtRecord *record = reading->record;
     const PtPoint *point = reading->point;
     size_t row = out->len;
-    g_string_append_printf(out, "%6" PRIu64 "  %10.6f  ", reading->at->frame,
-                           (double)(reading->at->time_ns - writer->start->time_ns) / 1e9);
+    pt_put_uint(out, reading->at->frame);
+    end_number(out, row, FRAME_WIDTH);
     size_t start = out->len;
+    pt_put_rounded(out, reading->at->time_ns - writer->start->time_ns, PT_SECOND);
+    end_number(out, start, TIME_WIDTH);
+    start = out->len;
     g_string_append(out, record->device->name);
     if (record->station != PT_NO_STATION)
         pt_put_int(g_string_append(out, " #"), record->station);
@@ -259,9 +275,9 @@ static void add_table_row(ValueWriter *writer, const Reading *reading)
 
     if (!table->has_heading) {
         g_autofree char *heading =
-            g_strdup_printf("%6s  %10s  %-*s  access  %-*s  %-*s  value\n", "frame", "time",
-                            (int)table->device_width, "device", (int)table->address_width,
-                            "address", (int)table->name_width, "name");
+            g_strdup_printf("%*s  %*s  %-*s  access  %-*s  %-*s  value\n", FRAME_WIDTH, "frame",
+                            TIME_WIDTH, "time", (int)table->device_width, "device",
+                            (int)table->address_width, "address", (int)table->name_width, "name");
         g_string_insert(out, (gssize)row, heading);
         table->has_heading = true;
     }

@@ -107,9 +107,9 @@ const char *pt_description_printf(PtDescription *out, const char *format, ...)
 const char *pt_numbered(PtDescription *out, const char *prefix, uint64_t number, const char *suffix)
 {
     size_t prefix_size = strlen(prefix);
-    size_t suffix_size = strlen(suffix) + 1;
-    char *text = pt_description_alloc(out, prefix_size + PT_UINT_TEXT_SIZE + suffix_size);
-    pt_emit(pt_emit_uint(pt_emit(text, prefix, prefix_size), number), suffix, suffix_size);
+    size_t suffix_size = *suffix ? strlen(suffix) : 0;
+    char *text = pt_description_alloc(out, prefix_size + PT_UINT_TEXT_SIZE + suffix_size + 1);
+    *pt_emit_text(pt_emit_uint(pt_emit(text, prefix, prefix_size), number), suffix) = '\0';
     return text;
 }
 

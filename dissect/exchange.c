@@ -38,7 +38,7 @@ PT_INLINE PtBytes keep_bytes(PtEntry *entry, size_t which, PtBytes bytes)
 }
 
 PT_HOT PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message,
-                        PtRole from, const PtDevice *device)
+                               PtRole from, const PtDevice *device)
 {
     PtEntry *entry = pt_entry_new(run, PT_ENTRY_OPEN, message->at->frame);
     PtRecord *record = &entry->record;

@@ -1,4 +1,5 @@
 #include "dissect/protocols.h"
+#include "dissect/util/registry.h"
 
 extern const PtProtocol pt_modbus, pt_modbus_rtu, pt_modbus_ascii, pt_enip, pt_cip_io, pt_rpscada,
     pt_iec104, pt_profinet_rpc, pt_profinet, pt_dobot;
@@ -8,24 +9,16 @@ static const PtProtocol *const built_in[] = {
     &pt_profinet_rpc, &pt_profinet, &pt_dobot,  &pt_modbus_ascii, &pt_modbus_rtu,
 };
 
-static GArray *registry(void)
-{
-    static GArray *protocols;
-    if (!protocols) {
-        protocols = g_array_new(true, true, sizeof(const PtProtocol *));
-        g_array_append_vals(protocols, built_in, G_N_ELEMENTS(built_in));
-    }
-    return protocols;
-}
+static PtRegistry registry = PT_REGISTRY(built_in);
 
 const PtProtocol *const *pt_protocols(void)
 {
-    return (const PtProtocol *const *)registry()->data;
+    return pt_registry_all(&registry);
 }
 
 void pt_protocol_register(const PtProtocol *protocol)
 {
-    g_array_append_val(registry(), protocol);
+    pt_registry_add(&registry, protocol);
 }
 
 bool pt_protocol_has_port(const PtProtocol *protocol, uint16_t port)

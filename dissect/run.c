@@ -95,7 +95,8 @@ void pt_run_skip_frame(PtRun *run, const PtFrame *frame)
 
 static PT_ASIDE void deliver_to_each(PtRun *run, const PtRecord *record)
 {
-    bool selected = run->selects_all || pt_selects_record(&run->options.selection, &run->start, record);
+    bool selected =
+        run->selects_all || pt_selects_record(&run->options.selection, &run->start, record);
     run->skipped_records += !selected;
     for (size_t i = 0; i < run->taps->len; i++) {
         const PtTap *tap = &g_array_index(run->taps, PtTap, i);

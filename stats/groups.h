@@ -42,7 +42,8 @@ static inline void *pt_groups_get(PtGroups *groups, const char *proto, const PtD
 {
     uint64_t hash = pt_hash((uint64_t)(uintptr_t)op << 16, (uintptr_t)device);
     PtRecentGroup *recent = &groups->recent[hash >> (64 - PT_RECENT_GROUP_BITS)];
-    if (G_LIKELY(recent->key.device == device && recent->key.op == op && recent->key.proto == proto))
+    if (G_LIKELY(recent->key.device == device && recent->key.op == op &&
+                 recent->key.proto == proto))
         return recent->group;
     return pt_groups_recall(groups, recent, proto, device, op);
 }

@@ -68,6 +68,7 @@ typedef struct Walk {
     bool cut_short;
     CipVisit *visit;
     void *user;
+    bool is_too_deep;
 } Walk;
 
 /* The data of a part that is itself a Multiple Service Packet, or none. */
@@ -84,13 +85,14 @@ static PtBytes inner_packet(PtBytes part)
     return (PtBytes){0};
 }
 
-static size_t walk_packet(PtBytes data, const Walk *walk, size_t depth)
+static size_t walk_packet(PtBytes data, Walk *walk, size_t depth)
 {
     PtCursor offsets = pt_cursor(data);
     size_t count = pt_le16(&offsets);
     size_t start = pt_le16(&offsets);
     size_t found = 0;
-    if (depth > pt_limit(PT_LIMIT_NESTING) || start < 2 + 2 * count)
+    walk->is_too_deep = depth > pt_limit(PT_LIMIT_NESTING);
+    if (walk->is_too_deep || start < 2 + 2 * count)
         return 0;
     for (size_t i = 1; i <= count; i++) {
         size_t end = i < count ? pt_le16(&offsets) : MAX(data.size, start + walk->cut_short);
@@ -112,5 +114,14 @@ static size_t walk_packet(PtBytes data, const Walk *walk, size_t depth)
 
 size_t pt_cip_each_part(PtBytes data, bool cut_short, CipVisit *visit, void *user)
 {
-    return walk_packet(data, &(Walk){cut_short, visit, user}, 1);
+    return walk_packet(data, &(Walk){cut_short, visit, user, false}, 1);
+}
+
+bool pt_cip_is_too_deep(const CipRequest *request)
+{
+    Walk walk = {0};
+    if (request->service == CIP_MULTIPLE_SERVICE_PACKET)
+        walk_packet(request->data, &walk, 1);
+    return walk.is_too_deep || (request->service == CIP_UNCONNECTED_SEND &&
+                                request->layers >= pt_limit(PT_LIMIT_NESTING));
 }

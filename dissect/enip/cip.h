@@ -137,6 +137,8 @@ static inline bool pt_cip_succeeded(const CipReply *reply)
  */
 typedef void CipVisit(PtBytes part, void *user);
 size_t pt_cip_each_part(PtBytes data, bool cut_short, CipVisit *visit, void *user);
+/* Whether it is the limit on nesting that keeps a request from being read. */
+bool pt_cip_is_too_deep(const CipRequest *request);
 
 /* Services */
 

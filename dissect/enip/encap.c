@@ -1,6 +1,7 @@
 #include "dissect/enip/encap.h"
 
 #include "dissect/enip/cip.h"
+#include "dissect/util/hot.h"
 
 enum {
     LARGEST_STATUS = 0x6a,
@@ -42,7 +43,7 @@ const char *pt_enip_status_name(uint32_t status)
     return pt_name_of(names, status, "unknown_encapsulation_status");
 }
 
-static bool parse_header(PtCursor *in, EnipHeader *out)
+PT_INLINE bool parse_header(PtCursor *in, EnipHeader *out)
 {
     out->command = pt_le16(in);
     out->length = pt_le16(in);
@@ -53,7 +54,7 @@ static bool parse_header(PtCursor *in, EnipHeader *out)
     return pt_ok(in);
 }
 
-EnipItem pt_enip_item(PtCursor *in)
+PT_HOT EnipItem pt_enip_item(PtCursor *in)
 {
     EnipItem item;
     item.type = pt_le16(in);
@@ -92,8 +93,9 @@ bool pt_enip_parse(PtBytes bytes, EnipMessage *out)
     PtCursor in = pt_cursor(bytes);
     static const EnipMessage blank;
     *out = blank;
-    if (!parse_header(&in, &out->header))
-        return false;
+    if (G_UNLIKELY(bytes.size < ENIP_HEADER_SIZE))
+        return parse_header(&in, &out->header);
+    parse_header(&in, &out->header);
     out->data = pt_take(&in, MIN(out->header.length, pt_left(&in)));
     out->intact = out->data.size == out->header.length;
     if (pt_enip_carries_cip(out->header.command) && out->header.status == 0)
@@ -105,19 +107,19 @@ bool pt_enip_parse(PtBytes bytes, EnipMessage *out)
 
 bool pt_enip_parse_io(PtBytes bytes, EnipIoFrame *out)
 {
+    if (G_UNLIKELY(bytes.size < ENIP_IO_HEADERS_SIZE))
+        return false;
     PtCursor in = pt_cursor(bytes);
     uint16_t items = pt_le16(&in);
     uint16_t address_type = pt_le16(&in);
     uint16_t address_length = pt_le16(&in);
     out->connection_id = pt_le32(&in);
     out->sequence = pt_le32(&in);
-    bool has_headers = pt_left(&in) >= ITEM_HEADER_SIZE;
     EnipItem item = pt_enip_item(&in);
     out->length = item.length;
     out->data = item.data;
-    return has_headers && items >= 2 && items <= MOST_ITEMS &&
-           address_type == ENIP_ITEM_SEQUENCED_ADDRESS && address_length == 8 &&
-           item.type == ENIP_ITEM_CONNECTED_DATA;
+    return items >= 2 && items <= MOST_ITEMS && address_type == ENIP_ITEM_SEQUENCED_ADDRESS &&
+           address_length == 8 && item.type == ENIP_ITEM_CONNECTED_DATA;
 }
 
 PtAddress pt_enip_sockaddr(PtBytes bytes)

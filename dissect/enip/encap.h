@@ -8,6 +8,7 @@ enum {
     ENIP_PORT = 44818,
     ENIP_IO_PORT = 2222,
     ENIP_HEADER_SIZE = 24,
+    ENIP_IO_HEADERS_SIZE = 18, /* of a cyclic frame, up to its data */
 
     ENIP_NOP = 0x00,
     ENIP_LIST_SERVICES = 0x04,

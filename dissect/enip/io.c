@@ -187,10 +187,9 @@ static void take_frame(PtFlow *flow, const PtMessage *message)
 
 static PtVerdict probe(const PtProbe *probe)
 {
-    enum { HEADERS_SIZE = 18 };
     EnipIoFrame frame;
     if (!pt_enip_parse_io(probe->bytes, &frame))
-        return probe->bytes.size < HEADERS_SIZE ? PT_TOO_SHORT : PT_NOT_MINE;
+        return probe->bytes.size < ENIP_IO_HEADERS_SIZE ? PT_TOO_SHORT : PT_NOT_MINE;
     bool fits = frame.data.size + probe->missing >= frame.length;
     /* The flow's roles are not used, so any will do. */
     return fits || probe->on_own_port ? PT_FROM_CLIENT : PT_NOT_MINE;

@@ -1,5 +1,6 @@
 /* Padded EPATHs: their segments, and the text that addresses are made of. */
 #include "dissect/enip/cip.h"
+#include "dissect/util/hot.h"
 
 enum {
     TYPE_PORT,
@@ -17,7 +18,7 @@ enum {
     TEXT_PER_BYTE = 6,
 };
 
-static void read_port(PtCursor *in, uint8_t first, CipSegment *out)
+PT_INLINE void read_port(PtCursor *in, uint8_t first, CipSegment *out)
 {
     size_t size = first & HAS_SIZE ? pt_u8(in) : 1;
     out->kind = CIP_SEGMENT_PORT;
@@ -26,7 +27,7 @@ static void read_port(PtCursor *in, uint8_t first, CipSegment *out)
     pt_skip(in, first & HAS_SIZE ? size % 2 : 0);
 }
 
-static void read_logical(PtCursor *in, uint8_t first, CipSegment *out)
+PT_INLINE void read_logical(PtCursor *in, uint8_t first, CipSegment *out)
 {
     unsigned kind = first >> 2 & 7;
     unsigned format = first & 3;
@@ -41,7 +42,7 @@ static void read_logical(PtCursor *in, uint8_t first, CipSegment *out)
     out->value = format == 0 ? pt_u8(in) : format == 1 ? pt_le16(in) : pt_le32(in);
 }
 
-static void read_symbol(PtCursor *in, size_t size, bool padded, CipSegment *out)
+PT_INLINE void read_symbol(PtCursor *in, size_t size, bool padded, CipSegment *out)
 {
     out->kind = CIP_SEGMENT_SYMBOL;
     out->bytes = pt_take(in, size);
@@ -49,7 +50,7 @@ static void read_symbol(PtCursor *in, size_t size, bool padded, CipSegment *out)
     in->failed |= size == 0;
 }
 
-bool pt_cip_segment(PtCursor *path, CipSegment *out)
+PT_HOT bool pt_cip_segment(PtCursor *path, CipSegment *out)
 {
     if (pt_left(path) == 0)
         return false;

@@ -66,6 +66,8 @@ static void take_cip(Taking *taking, const EnipMessage *encapsulated)
         whole &= taking->notes.parts > 0;
     }
     if (taking->notes.parts == 0) {
+        if (G_UNLIKELY(!whole) && pt_cip_is_too_deep(&request))
+            pt_limit_reached(pt_flow_run(taking->flow), PT_LIMIT_NESTING);
         take_service(taking, message, &request, whole);
         return;
     }

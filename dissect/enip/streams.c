@@ -1,7 +1,7 @@
 #include "dissect/enip/streams.h"
 
 /* The limit counts cyclic streams; class 3 connections and hosts need room beside them. */
-enum { STREAMS_PER_CYCLE = 3 };
+enum { STREAMS_PER_CYCLE = 3, LEAST_ROOM = 1024 };
 
 typedef struct Streams {
     GHashTable *table;
@@ -47,24 +47,24 @@ static void free_streams(void *data)
 
 static const PtShared shared_streams = {make_streams, free_streams};
 
-static gboolean is_idle(void *key, void *value, void *user)
+static gboolean makes_way(void *key, void *value, void *even_if_busy)
 {
-    (void)value, (void)user;
+    (void)value;
     EnipStream *stream = key;
     bool idle = !stream->used_lately;
     stream->used_lately = false;
-    return idle;
+    return !stream->cycle && (idle || even_if_busy);
 }
 
-/* Streams that were not looked up since the last time make way; failing that, all do. */
+/* Streams without statistics make way: those not looked up since the last time, or else all. */
 static void make_room(PtRun *run, GHashTable *table)
 {
-    size_t most = pt_limit(PT_LIMIT_CYCLES) * STREAMS_PER_CYCLE;
+    size_t most = MAX(pt_limit(PT_LIMIT_CYCLES) * STREAMS_PER_CYCLE, LEAST_ROOM);
     if (g_hash_table_size(table) < most)
         return;
     pt_limit_reached(run, PT_LIMIT_CYCLES);
-    if (g_hash_table_foreach_remove(table, is_idle, NULL) <= most / 8)
-        g_hash_table_remove_all(table);
+    if (g_hash_table_foreach_remove(table, makes_way, NULL) <= most / 8)
+        g_hash_table_foreach_remove(table, makes_way, GINT_TO_POINTER(true));
 }
 
 EnipStream *pt_enip_stream(PtRun *run, EnipStreamKind kind, const PtAddress *source,

@@ -56,14 +56,15 @@ static Iec104Format format_of(uint16_t first, uint16_t second, size_t asdu_size)
 bool pt_iec104_parse_apci(PtBytes message, Iec104Apci *out)
 {
     PtCursor in = pt_cursor(message);
-    uint8_t start = pt_u8(&in);
-    size_t size = pt_u8(&in) + (size_t)IEC104_UNCOUNTED_SIZE;
-    uint16_t first = pt_le16(&in);
-    uint16_t second = pt_le16(&in);
-    if (!pt_ok(&in) || start != IEC104_START || size < IEC104_APCI_SIZE) {
+    PtCursor header = pt_sub(&in, IEC104_APCI_SIZE);
+    bool starts_well = pt_ok(&header) && pt_u8(&header) == IEC104_START;
+    size_t size = starts_well ? pt_u8(&header) + (size_t)IEC104_UNCOUNTED_SIZE : 0;
+    if (G_UNLIKELY(size < IEC104_APCI_SIZE)) {
         *out = (Iec104Apci){0};
         return false;
     }
+    uint16_t first = pt_le16(&header);
+    uint16_t second = pt_le16(&header);
     out->asdu_size = size - IEC104_APCI_SIZE;
     out->asdu = pt_take(&in, MIN(out->asdu_size, pt_left(&in)));
     out->format = format_of(first, second, out->asdu_size);
@@ -73,13 +74,13 @@ bool pt_iec104_parse_apci(PtBytes message, Iec104Apci *out)
     return out->format != IEC104_NO_FORMAT;
 }
 
-static uint32_t read_address(PtCursor *in, size_t size)
+PT_INLINE uint32_t read_address(PtCursor *in, size_t size)
 {
     uint32_t low = size > 1 ? pt_le16(in) : pt_u8(in);
     return size > 2 ? low | (uint32_t)pt_u8(in) << 16 : low;
 }
 
-bool pt_iec104_parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
+PT_INLINE bool parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
 {
     PtCursor in = pt_cursor(asdu);
     out->sizes = sizes;
@@ -99,6 +100,16 @@ bool pt_iec104_parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
     out->address = read_address(&in, sizes.address);
     out->elements = pt_rest(&in);
     return out->station != PT_NO_STATION;
+}
+
+bool pt_iec104_parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
+{
+    enum { CAUSE = 2, STATION = 2, ADDRESS = 3 };
+    /* With the standard's sizes as constants, and room for them, the parser needs no tests. */
+    if (G_LIKELY(sizes.cause == CAUSE && sizes.station == STATION && sizes.address == ADDRESS &&
+                 asdu.size > IEC104_CAUSE_OFFSET + CAUSE + STATION + ADDRESS))
+        return parse_asdu(asdu, (Iec104Sizes){CAUSE, STATION, ADDRESS}, out);
+    return parse_asdu(asdu, sizes, out);
 }
 
 /* A segment's last fixed element says how many bytes follow it. */

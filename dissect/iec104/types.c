@@ -1,4 +1,5 @@
 #include "dissect/iec104/types.h"
+#include "dissect/util/hot.h"
 
 #include <plctrace/cursor.h>
 
@@ -156,17 +157,20 @@ static void lay_out(Iec104Type *type)
     }
 }
 
-const Iec104Type *pt_iec104_type(uint8_t id)
+static PT_COLD void prepare(Iec104Type *type, uint8_t id)
 {
-    Iec104Type *type = &types[id];
-    if (G_LIKELY(type->is_laid_out))
-        return type;
     if (!type->name) {
         g_autofree char *name = g_strdup_printf("type_%u", id);
         type->name = g_intern_string(name);
     }
     lay_out(type);
-    return type;
+}
+
+PT_HOT const Iec104Type *pt_iec104_type(uint8_t id)
+{
+    if (G_UNLIKELY(!types[id].is_laid_out))
+        prepare(&types[id], id);
+    return &types[id];
 }
 
 uint64_t pt_iec104_part_bits(const Iec104Part *part, PtBytes element)

@@ -55,7 +55,7 @@ void pt_modbus_describe(const PtRecord *record, PtDescription *out);
 
 #define MODBUS_COMMON_MEMBERS                                               \
     .proto = "modbus", .ports = {MODBUS_PORT}, .client_speaks_first = true, \
-    .state_size = sizeof(ModbusFlow),         \
-    .giving_up = pt_modbus_giving_up, .describe = pt_modbus_describe
+    .state_size = sizeof(ModbusFlow), .giving_up = pt_modbus_giving_up,     \
+    .describe = pt_modbus_describe
 
 #endif

@@ -60,7 +60,7 @@ static bool fits(const PtRecord *request, const PtMessage *message, const Modbus
 }
 
 static PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
-                                 const PtRecord *after)
+                              const PtRecord *after)
 {
     PtRecord *request = pt_pending_find(pt_flow_pending(flow), key_of(flow, reply), after);
     while (request && !fits(request, message, reply))
@@ -180,7 +180,8 @@ PT_INLINE uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
     return pt_hash(pt_hash(0, ranges), (uint64_t)(uint8_t)adu->unit << 8 | request->function);
 }
 
-PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu, uint16_t key)
+PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu,
+                            uint16_t key)
 {
     ModbusFlow *state = pt_flow_state(flow);
     if (G_UNLIKELY(state->doubtful))
@@ -256,7 +257,8 @@ PT_INLINE PtRecord *sole_request(PtFlow *flow, const PtMessage *message, const M
 {
     const ModbusFlow *state = pt_flow_state(flow);
     PtRecord *request = pt_pending_find(pt_flow_pending(flow), reply->transaction, NULL);
-    if (!request || state->doubtful || pt_pending_find(pt_flow_pending(flow), reply->transaction, request) ||
+    if (!request || state->doubtful ||
+        pt_pending_find(pt_flow_pending(flow), reply->transaction, request) ||
         (state->has_abandoned && state->abandoned_key == reply->transaction))
         return NULL;
     ModbusAdu adu;

@@ -280,7 +280,8 @@ PT_HOT bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
     }
     /* Only the address of a single write: some devices echo the value that they clamped it to. */
     if (function->writes)
-        return function->request.counted ? same_start(request, reply, 5) : same_start(request, reply, 3);
+        return function->request.counted ? same_start(request, reply, 5)
+                                         : same_start(request, reply, 3);
     return request.data[0] != MODBUS_DIAGNOSTICS || same_start(request, reply, 3);
 }
 

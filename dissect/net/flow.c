@@ -353,13 +353,13 @@ PtPending *pt_flow_pending(PtFlow *flow)
 
 static PT_COLD void find_device(PtFlow *flow)
 {
-        PtAddress server = flow->sides[flow->server_side].end;
-        /* A server that connects has another port each time, and stays the same device. */
-        if (flow->opener_side == (int)flow->server_side ||
-            (flow->transport == PT_TCP && flow->opener_side < 0 &&
-             pt_protocol_has_port(flow->protocol, flow->sides[!flow->server_side].end.port) &&
-             !pt_protocol_has_port(flow->protocol, server.port)))
-            server.port = 0;
+    PtAddress server = flow->sides[flow->server_side].end;
+    /* A server that connects has another port each time, and stays the same device. */
+    if (flow->opener_side == (int)flow->server_side ||
+        (flow->transport == PT_TCP && flow->opener_side < 0 &&
+         pt_protocol_has_port(flow->protocol, flow->sides[!flow->server_side].end.port) &&
+         !pt_protocol_has_port(flow->protocol, server.port)))
+        server.port = 0;
     flow->device = pt_device(flow->run, flow->protocol, &server);
 }
 

@@ -199,7 +199,8 @@ PT_INLINE bool is_one_message(const PtSide *side, PtBytes bytes)
 PT_HOT void pt_framing_feed(PtSide *side, PtBytes payload)
 {
     if (G_UNLIKELY(!is_one_message(side, payload))) {
-        pt_flow_feed(side->flow, pt_side_number(side), &(PtChunk){payload, 0, 1, &side->flow->run->now});
+        pt_flow_feed(side->flow, pt_side_number(side),
+                     &(PtChunk){payload, 0, 1, &side->flow->run->now});
         return;
     }
     PtRun *run = side->flow->run;

@@ -120,7 +120,7 @@ static void fragment_input(PtRun *run, PtPacket *packet, PtFragment *fragment)
         transport_input(run, packet, fragment->protocol);
 }
 
-void pt_ip_input(PtRun *run, PtPacket *packet)
+PT_ASIDE void pt_ip_input(PtRun *run, PtPacket *packet)
 {
     PtFragment fragment = {0};
     unsigned version = packet->payload.size > 0 ? packet->payload.data[0] >> 4 : 0;

@@ -54,15 +54,12 @@ static bool is_mirrored(PtRun *run, const PtPacket *packet, uint16_t ethertype)
     PtBytes bytes = packet->payload;
     while (bytes.size > 0 && bytes.data[bytes.size - 1] == 0)
         bytes.size--;
-    uint64_t hash = ethertype;
-    if (packet->source_mac)
-        hash = pt_hash_bytes(hash, packet->source_mac, PT_MAC_SIZE);
-    if (packet->destination_mac)
-        hash = pt_hash_bytes(hash, packet->destination_mac, PT_MAC_SIZE);
+    uint64_t hash = pt_hash((uint64_t)ethertype << 48, pt_mac_bits(packet->source_mac));
+    hash = pt_hash(hash, pt_mac_bits(packet->destination_mac));
     return pt_mirror_is_copy(run, pt_mirror_hash(hash, bytes));
 }
 
-static void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethertype)
+static PT_ASIDE void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethertype)
 {
     if (is_mirrored(run, packet, ethertype))
         return;
@@ -73,56 +70,59 @@ static void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethe
     pt_census_count(run, PT_CENSUS_ETHERTYPE, ethertype);
 }
 
-static uint16_t snap_ethertype(PtCursor *in)
+PT_INLINE uint16_t snap_ethertype(PtCursor *in)
 {
     static const uint8_t snap[] = {0xaa, 0xaa, 0x03, 0x00, 0x00, 0x00};
     bool is_snap = pt_bytes_equal(pt_take(in, sizeof snap), (PtBytes){snap, sizeof snap});
     return is_snap ? pt_be16(in) : LINUX_802_2;
 }
 
-static void ethertype_input(PtRun *run, PtPacket *packet, PtCursor *in, uint16_t ethertype)
+static void ethertype_input(PtRun *run, PtPacket *packet, PtBytes rest, uint16_t ethertype)
 {
+    PtCursor in = pt_cursor(rest);
     while (ethertype == ETHERTYPE_VLAN || ethertype == ETHERTYPE_SERVICE_VLAN ||
            ethertype == ETHERTYPE_OLD_SERVICE_VLAN) {
-        pt_skip(in, 2);
-        ethertype = pt_be16(in);
+        pt_skip(&in, 2);
+        ethertype = pt_be16(&in);
     }
     if (ethertype <= LARGEST_802_3_LENGTH)
-        ethertype = snap_ethertype(in);
+        ethertype = snap_ethertype(&in);
     if (ethertype == ETHERTYPE_MPLS) {
-        while (pt_ok(in) && !(pt_be32(in) & MPLS_LAST_LABEL))
+        while (pt_ok(&in) && !(pt_be32(&in) & MPLS_LAST_LABEL))
             continue;
         ethertype = ETHERTYPE_IPV4;
     }
-    packet->payload = pt_rest(in);
+    packet->payload = pt_rest(&in);
     if (ethertype != ETHERTYPE_IPV4 && ethertype != ETHERTYPE_IPV6)
         raw_ethernet_input(run, packet, ethertype);
     else if (packet->missing > 0 || !pt_predicted_input(run, packet->payload))
         pt_ip_input(run, packet);
 }
 
-static void can_input(PtRun *run, PtPacket *packet, PtCursor *in)
+static void can_input(PtRun *run, PtPacket *packet, PtBytes rest)
 {
-    packet->payload = pt_rest(in);
+    packet->payload = rest;
     if (!offer(run, pt_run_decode_as(run, PT_CAN, NULL), packet, PT_CAN))
         pt_census_count(run, PT_CENSUS_CAN, 0);
 }
 
 /* Linux's "any" interface keeps only the sender's address. */
-static void cooked_input(PtRun *run, PtPacket *packet, PtCursor *in, bool version_2)
+static void cooked_input(PtRun *run, PtPacket *packet)
 {
-    uint16_t protocol = version_2 ? pt_be16(in) : 0;
-    pt_skip(in, version_2 ? 9 : 4);
-    size_t address_size = version_2 ? pt_u8(in) : pt_be16(in);
-    PtBytes address = pt_take(in, 8);
+    PtCursor in = pt_cursor(packet->frame->bytes);
+    bool version_2 = packet->frame->link_type == DLT_LINUX_SLL2;
+    uint16_t protocol = version_2 ? pt_be16(&in) : 0;
+    pt_skip(&in, version_2 ? 9 : 4);
+    size_t address_size = version_2 ? pt_u8(&in) : pt_be16(&in);
+    PtBytes address = pt_take(&in, 8);
     if (!version_2)
-        protocol = pt_be16(in);
-    if (address_size == PT_MAC_SIZE && pt_ok(in))
+        protocol = pt_be16(&in);
+    if (address_size == PT_MAC_SIZE && pt_ok(&in))
         packet->source_mac = address.data;
     if (protocol == LINUX_CAN || protocol == LINUX_CAN_FD)
-        can_input(run, packet, in);
+        can_input(run, packet, pt_rest(&in));
     else
-        ethertype_input(run, packet, in, protocol);
+        ethertype_input(run, packet, pt_rest(&in), protocol);
 }
 
 static void foreign_link_input(PtRun *run, PtPacket *packet)
@@ -139,7 +139,8 @@ static void foreign_link_input(PtRun *run, PtPacket *packet)
 static PT_ASIDE void any_link_input(PtRun *run, const PtFrame *frame)
 {
     PtCursor in = pt_cursor(frame->bytes);
-    size_t missing = frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
+    size_t missing =
+        frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
     PtPacket packet = {.frame = frame, .missing = missing, .frames = 1};
 
     switch (frame->link_type) {
@@ -149,27 +150,28 @@ static PT_ASIDE void any_link_input(PtRun *run, const PtFrame *frame)
             packet.destination_mac = macs.data;
             packet.source_mac = macs.data + PT_MAC_SIZE;
         }
-        ethertype_input(run, &packet, &in, pt_be16(&in));
+        uint16_t ethertype = pt_be16(&in);
+        ethertype_input(run, &packet, pt_rest(&in), ethertype);
         break;
     }
     case DLT_LINUX_SLL:
     case DLT_LINUX_SLL2:
-        cooked_input(run, &packet, &in, frame->link_type == DLT_LINUX_SLL2);
+        cooked_input(run, &packet);
         break;
     case DLT_NULL:
     case DLT_LOOP:
         /* The address family's number and byte order vary; the IP version does not. */
         pt_skip(&in, 4);
-        ethertype_input(run, &packet, &in, ETHERTYPE_IPV4);
+        ethertype_input(run, &packet, pt_rest(&in), ETHERTYPE_IPV4);
         break;
     case DLT_RAW:
     case LINKTYPE_RAW:
     case DLT_IPV4:
     case DLT_IPV6:
-        ethertype_input(run, &packet, &in, ETHERTYPE_IPV4);
+        ethertype_input(run, &packet, pt_rest(&in), ETHERTYPE_IPV4);
         break;
     case DLT_CAN_SOCKETCAN:
-        can_input(run, &packet, &in);
+        can_input(run, &packet, frame->bytes);
         break;
     case DLT_USB_LINUX:
     case DLT_USB_LINUX_MMAPPED:

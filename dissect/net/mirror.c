@@ -5,7 +5,7 @@
 #define COPY_WINDOW PT_MILLISECOND
 
 /* Few buckets, to stay in the cache. A millisecond of gigabit Ethernet holds 1488 frames. */
-enum { BUCKET_COUNT = 256, DISPLACED_COUNT = 2048 };
+enum { BUCKET_BITS = 8, DISPLACED_COUNT = 2048 };
 
 typedef struct Recent {
     uint64_t hash;
@@ -15,7 +15,7 @@ typedef struct Recent {
 
 /* A bucket holds its newest frame. One that is displaced before it expires goes into a ring. */
 struct PtMirror {
-    Recent newest[BUCKET_COUNT];
+    Recent newest[1 << BUCKET_BITS];
     uint64_t displaced_count;
     Recent displaced[DISPLACED_COUNT];
 };
@@ -30,14 +30,30 @@ void pt_mirror_free(PtMirror *mirror)
     g_free(mirror);
 }
 
+/* Every other word goes into a second hash, so that the processor can work on both at once. */
+static uint64_t hash_in_pairs(uint64_t hash, const uint8_t *bytes, size_t size)
+{
+    uint64_t words[2];
+    uint64_t second = size;
+    if (size < sizeof words)
+        return pt_hash_bytes(hash, bytes, size);
+    for (const uint8_t *last = bytes + size - sizeof words;; bytes += sizeof words) {
+        memcpy(words, MIN(bytes, last), sizeof words);
+        hash = pt_hash(hash, words[0]);
+        second = pt_hash(second, words[1]);
+        if (bytes >= last)
+            return pt_hash(hash, pt_hash(second, 0));
+    }
+}
+
 /* Counters and checksums lie at a payload's ends, so the middle of a long one adds nothing. */
 uint64_t pt_mirror_hash(uint64_t hash, PtBytes payload)
 {
     enum { HEAD = 128, TAIL = 32 };
     if (payload.size <= HEAD + TAIL)
-        return pt_hash_bytes(hash, payload.data, payload.size);
-    hash = pt_hash_bytes(hash + payload.size, payload.data, HEAD);
-    return pt_hash_bytes(hash, payload.data + payload.size - TAIL, TAIL);
+        return hash_in_pairs(hash, payload.data, payload.size);
+    hash = hash_in_pairs(hash + payload.size, payload.data, HEAD);
+    return hash_in_pairs(hash, payload.data + payload.size - TAIL, TAIL);
 }
 
 /* Ports, sequence numbers, flags and the length identify a segment. */
@@ -45,7 +61,8 @@ PT_HOT uint64_t pt_mirror_segment_hash(const PtPacket *packet, uint32_t id)
 {
     uint64_t words[2];
     memcpy(words, packet->payload.data, sizeof words);
-    uint64_t hash = pt_hash(0, pt_packet_hosts(packet)) + ((uint64_t)id << 24) + packet->payload.size;
+    uint64_t hash =
+        pt_hash(0, pt_packet_hosts(packet)) + ((uint64_t)id << 24) + packet->payload.size;
     return pt_hash(pt_hash(hash, words[0]), words[1]);
 }
 
@@ -78,7 +95,7 @@ static PT_ASIDE bool displace_unless_copy(PtRun *run, Recent *newest, uint64_t h
 
 PT_HOT bool pt_mirror_is_copy(PtRun *run, uint64_t hash)
 {
-    Recent *newest = &run->mirror->newest[hash % BUCKET_COUNT];
+    Recent *newest = &run->mirror->newest[hash >> (64 - BUCKET_BITS)];
     if (G_UNLIKELY(newest->expires_ns >= run->now.steady_ns))
         return displace_unless_copy(run, newest, hash);
     *newest = (Recent){hash, run->now.steady_ns + COPY_WINDOW, 0};

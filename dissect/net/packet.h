@@ -45,19 +45,27 @@ PT_INLINE uint16_t pt_packet_lower_port(const PtPacket *packet)
     return (uint16_t)MIN(packet->ports >> 16, packet->ports & UINT16_MAX);
 }
 
+/* With its first byte in the lowest bits. NULL gives 0. */
+PT_INLINE uint64_t pt_mac_bits(const uint8_t *mac)
+{
+    if (!mac)
+        return 0;
+    PtCursor in = pt_cursor((PtBytes){mac, PT_MAC_SIZE});
+    uint64_t low = pt_le32(&in);
+    return low | (uint64_t)pt_le16(&in) << 32;
+}
+
 /*
  * NULL gives no address. It is written in the pieces in which it is copied and compared, since a
  * processor that reads across several recent writes has to wait for them all.
  */
 static inline void pt_set_mac(PtAddress *address, const uint8_t *mac)
 {
-    PtCursor in = pt_cursor((PtBytes){mac, mac ? PT_MAC_SIZE : 0});
-    uint64_t low = pt_le32(&in);
-    uint64_t bytes __attribute__((vector_size(sizeof address->bytes))) = {
-        GUINT64_TO_LE(low | (uint64_t)pt_le16(&in) << 32), 0};
+    uint64_t bytes
+        __attribute__((vector_size(sizeof address->bytes))) = {GUINT64_TO_LE(pt_mac_bits(mac)), 0};
+    uint16_t port_and_family[] = {0, mac ? PT_MAC : PT_NO_ADDRESS};
     memcpy(address->bytes, &bytes, sizeof bytes);
-    address->port = 0;
-    address->family = mac ? PT_MAC : PT_NO_ADDRESS;
+    memcpy((char *)address + offsetof(PtAddress, port), port_and_family, sizeof port_and_family);
 }
 
 void pt_link_input(PtRun *run, const PtFrame *frame);

@@ -16,8 +16,10 @@ static inline bool pt_sequence_is_plain(const PtSequence *sequence, uint32_t seq
     return seq == sequence->next && sequence->known && !sequence->hole && !sequence->opening;
 }
 
-/* Takes the peer's ACK of this direction, and notes when a bare one comes as late as a delayed one. */
-static inline void pt_sequence_take_ack(PtSequence *sequence, uint32_t ack, bool with_data, int64_t now)
+/* Takes the peer's ACK of this direction, and notes when a bare one comes as late as a delayed one.
+ */
+static inline void pt_sequence_take_ack(PtSequence *sequence, uint32_t ack, bool with_data,
+                                        int64_t now)
 {
     /* Linux delays an ACK by 40 ms and Windows by 200 ms. */
     const int64_t shortest_delay = 30 * PT_MILLISECOND;

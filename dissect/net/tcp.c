@@ -177,7 +177,7 @@ static void take_close(PtFlow *flow, unsigned side, const Segment *segment)
         pt_flow_set_age(flow, PT_FLOW_CLOSED);
 }
 
-void pt_tcp_input(PtRun *run, PtPacket *packet)
+PT_ASIDE void pt_tcp_input(PtRun *run, PtPacket *packet)
 {
     Segment segment;
     if (!parse_segment(packet, &segment)) {

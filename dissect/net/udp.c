@@ -43,5 +43,6 @@ void pt_udp_input(PtRun *run, PtPacket *packet)
     if (G_LIKELY(packet->missing == 0 && packet->frames == 1))
         pt_framing_feed(side, packet->payload);
     else
-        pt_flow_feed(side->flow, pt_side_number(side), &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});
+        pt_flow_feed(side->flow, pt_side_number(side),
+                     &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});
 }

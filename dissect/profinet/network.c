@@ -1,7 +1,7 @@
 #include "dissect/profinet/network.h"
 
 /* Each cycle and each alarm channel is filed twice: with its destination, and without. */
-enum { STREAMS_PER_CYCLE = 6, MOST_UNPLACED = 2048 };
+enum { STREAMS_PER_CYCLE = 6, LEAST_ROOM = 1024, MOST_UNPLACED = 2048 };
 
 typedef struct Station {
     PtAddress address;
@@ -12,11 +12,12 @@ typedef struct Station {
 
 static const PtAddress nowhere;
 
+/* Keys differ mostly in their upper bits, which reach only the upper bits of a product. */
 static guint hash_stream(gconstpointer key)
 {
     uint64_t words[2];
     memcpy(words, key, sizeof words);
-    return (guint)pt_hash(pt_hash(0, words[0]), words[1]);
+    return (guint)(pt_hash(pt_hash(pt_hash(0, words[0]), words[1]), 0) >> 32);
 }
 
 static gboolean streams_equal(gconstpointer a, gconstpointer b)
@@ -97,15 +98,20 @@ PnStream *pt_pn_find_stream(PnNetwork *network, const PtAddress *source,
 {
     uint8_t key[sizeof((PnStream *)NULL)->key];
     make_key(key, source, destination, id);
-    return g_hash_table_lookup(network->streams, key);
+    PnStream **recent = &network->recent[hash_stream(key) % PN_RECENT_STREAMS];
+    if (G_UNLIKELY(!*recent || !streams_equal(*recent, key)))
+        *recent = g_hash_table_lookup(network->streams, key);
+    return *recent;
 }
 
 static PnStream *add_stream(PnNetwork *network, const PtAddress *source,
                             const PtAddress *destination, uint32_t id)
 {
-    if (g_hash_table_size(network->streams) >= STREAMS_PER_CYCLE * pt_limit(PT_LIMIT_CYCLES)) {
+    if (g_hash_table_size(network->streams) >=
+        MAX(STREAMS_PER_CYCLE * pt_limit(PT_LIMIT_CYCLES), LEAST_ROOM)) {
         pt_limit_reached(network->run, PT_LIMIT_CYCLES);
         g_hash_table_remove_all(network->streams);
+        memset(network->recent, 0, sizeof network->recent);
     }
     PnStream *stream = g_new0(PnStream, 1);
     make_key(stream->key, source, destination, id);
@@ -113,7 +119,7 @@ static PnStream *add_stream(PnNetwork *network, const PtAddress *source,
     stream->destination = *destination;
     stream->heard_ns = PT_NO_TIME;
     g_hash_table_add(network->streams, stream);
-    return stream;
+    return network->recent[hash_stream(stream) % PN_RECENT_STREAMS] = stream;
 }
 
 static int likeness_to_controller(const Station *station)

@@ -25,9 +25,12 @@ typedef struct PnStream {
     uint64_t alarm_frame; /* of the notification that the latest data belongs to */
 } PnStream;
 
+enum { PN_RECENT_STREAMS = 1024 };
+
 typedef struct PnNetwork {
     PtRun *run;
     GHashTable *stations, *streams, *activities;
+    PnStream *recent[PN_RECENT_STREAMS]; /* by their hash, to spare a look-up */
     PtPending *dcp_requests, *calls, *alarms;
     PtPending *unplaced; /* cyclic records that wait for their roles */
     size_t unplaced_count, guess_count, fragment_bytes;

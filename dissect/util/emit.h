@@ -33,6 +33,14 @@ static inline char *pt_emit(char *at, const void *bytes, size_t size)
 
 #define PT_EMIT_LITERAL(at, literal) pt_emit(at, "" literal, sizeof(literal) - 1)
 
+#define PT_PUT_LITERAL(out, literal) \
+    pt_commit(out, PT_EMIT_LITERAL(pt_reserve(out, sizeof(literal)), literal))
+
+static inline void pt_put_spaces(GString *out, size_t count)
+{
+    pt_commit(out, (char *)memset(pt_reserve(out, count), ' ', count) + count);
+}
+
 /* For short strings, where a loop beats two library calls. */
 static inline char *pt_emit_text(char *at, const char *text)
 {
@@ -43,6 +51,9 @@ static inline char *pt_emit_text(char *at, const char *text)
 
 /* pt_put_json() for names and addresses, which are short and seldom need escaping. */
 void pt_put_json_text(GString *out, const char *text);
+
+/* To the microsecond, in PT_SECOND or PT_MILLISECOND. */
+void pt_put_rounded(GString *out, int64_t ns, int64_t unit_ns);
 
 char *pt_emit_uint(char *at, uint64_t value);
 char *pt_emit_time(char *at, int64_t time_ns);

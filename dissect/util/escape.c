@@ -37,9 +37,22 @@ static void put_replacing(GString *out, gunichar character, const PtName *replac
         g_string_append_unichar(out, character);
 }
 
+/* Whether no format here gives the byte a meaning. */
+static bool is_harmless(uint8_t byte)
+{
+    return g_ascii_isalnum(byte) || byte == ' ' || byte == '.' || byte == ':' || byte == ',' ||
+           byte == '-' || byte == '/';
+}
+
 static void put_escaped(GString *out, PtBytes text, const PtName *replacements)
 {
     while (text.size > 0) {
+        char *at = pt_reserve(out, text.size);
+        for (; text.size > 0 && is_harmless(*text.data); text.size--)
+            *at++ = (char)*text.data++;
+        pt_commit(out, at);
+        if (text.size == 0)
+            return;
         gunichar character = next_character(&text);
         if (is_control(character)) {
             put_replacing(out, '\\', replacements);
@@ -95,18 +108,25 @@ void pt_put_markdown(GString *out, PtBytes text)
 
 void pt_put_csv(GString *out, PtBytes text)
 {
-    static const PtName doubled_quote[] = {{'"', "\"\""}, {0}};
+    size_t start = 0;
+    while (start < text.size && text.data[start] == ' ')
+        start++;
+    uint8_t first = start < text.size ? text.data[start] : ' ';
     bool quoted = false;
-    uint8_t first = ' ';
-    for (size_t i = 0; i < text.size; i++) {
-        quoted |= text.data[i] == ',' || text.data[i] == ';' || text.data[i] == '"';
-        if (first == ' ')
-            first = text.data[i];
-    }
+    for (size_t i = start; i < text.size && !quoted; i++)
+        quoted = text.data[i] == ',' || text.data[i] == ';' || text.data[i] == '"';
     if (quoted)
         g_string_append_c(out, '"');
     if (first == '=' || first == '+' || first == '-' || first == '@')
         g_string_append_c(out, '\'');
+    char *at = pt_reserve(out, 2 * text.size);
+    for (; text.size > 0 && g_ascii_isprint(*text.data); text.size--, text.data++) {
+        if (*text.data == '"')
+            *at++ = '"';
+        *at++ = (char)*text.data;
+    }
+    pt_commit(out, at);
+    static const PtName doubled_quote[] = {{'"', "\"\""}, {0}};
     put_escaped(out, text, doubled_quote);
     if (quoted)
         g_string_append_c(out, '"');
@@ -208,7 +228,7 @@ void pt_put_json_value(GString *out, const PtValue *value)
     if (type == PT_STRING) {
         pt_put_json(out, value->bytes);
     } else if (type == PT_NULL) {
-        g_string_append(out, "null");
+        PT_PUT_LITERAL(out, "null");
     } else if (type == PT_TIME || type == PT_BYTES ||
                ((type == PT_F32 || type == PT_F64) && !isfinite(value->f))) {
         g_string_append_c(out, '"');

@@ -13,7 +13,7 @@ static const char digit_pairs[] = "000102030405060708091011121314151617181920212
                                   "50515253545556575859606162636465666768697071727374"
                                   "75767778798081828384858687888990919293949596979899";
 
-static char *emit_digits(char *at, uint64_t value, size_t count)
+static inline char *emit_digits(char *at, uint64_t value, size_t count)
 {
     char *end = at + count;
     for (; count >= 2; count -= 2, value /= 100)
@@ -25,10 +25,27 @@ static char *emit_digits(char *at, uint64_t value, size_t count)
 
 char *pt_emit_uint(char *at, uint64_t value)
 {
-    size_t count = 1;
-    for (uint64_t bound = 10; count < PT_UINT_TEXT_SIZE && value >= bound; bound *= 10)
+    /* Most numbers are addresses, counts and 16-bit values. */
+    if (value < 100)
+        return value < 10 ? emit_digits(at, value, 1) : emit_digits(at, value, 2);
+    if (value < 10000)
+        return value < 1000 ? emit_digits(at, value, 3) : emit_digits(at, value, 4);
+    if (value < 1000000)
+        return value < 100000 ? emit_digits(at, value, 5) : emit_digits(at, value, 6);
+    size_t count = 7;
+    for (uint64_t bound = 10000000; count < PT_UINT_TEXT_SIZE && value >= bound; bound *= 10)
         count++;
     return emit_digits(at, value, count);
+}
+
+void pt_put_rounded(GString *out, int64_t ns, int64_t unit_ns)
+{
+    uint64_t size = ns < 0 ? -(uint64_t)ns : (uint64_t)ns;
+    uint64_t microseconds = (size + PT_MICROSECOND / 2) / PT_MICROSECOND;
+    uint64_t per_unit = (uint64_t)(unit_ns / PT_MICROSECOND);
+    char *at = pt_emit_text(pt_reserve(out, 2 * PT_UINT_TEXT_SIZE), ns < 0 ? "-" : "");
+    at = PT_EMIT_LITERAL(pt_emit_uint(at, microseconds / per_unit), ".");
+    pt_commit(out, emit_digits(at, microseconds % per_unit, unit_ns == PT_SECOND ? 6 : 3));
 }
 
 void pt_put_uint(GString *out, uint64_t value)

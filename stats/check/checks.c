@@ -1,4 +1,6 @@
 #include "stats/check/checks.h"
+#include "dissect/util/hot.h"
+#include "dissect/util/registry.h"
 #include "stats/check/general.h"
 #include "stats/rules/judge.h"
 
@@ -9,24 +11,16 @@ static const PtCheck *const built_in[] = {
     &pt_latency_check, &pt_poll_check,   &pt_tcp_check,      &pt_cycle_check,
 };
 
-static GArray *registry(void)
-{
-    static GArray *checks;
-    if (!checks) {
-        checks = g_array_new(true, false, sizeof(PtCheck *));
-        g_array_append_vals(checks, built_in, G_N_ELEMENTS(built_in));
-    }
-    return checks;
-}
+static PtRegistry registry = PT_REGISTRY(built_in);
 
 const PtCheck *const *pt_checks(void)
 {
-    return &g_array_index(registry(), const PtCheck *, 0);
+    return pt_registry_all(&registry);
 }
 
 void pt_check_register(const PtCheck *check)
 {
-    g_array_append_vals(registry(), &check, 1);
+    pt_registry_add(&registry, check);
 }
 
 typedef struct Running {
@@ -58,10 +52,8 @@ static bool wants(const PtCheck *check, const char *proto)
     return !check->protos[0];
 }
 
-static const Audience *audience_for(PtChecker *checker, const char *proto)
+static PT_ASIDE const Audience *find_audience(PtChecker *checker, const char *proto)
 {
-    if (G_LIKELY(checker->latest && checker->latest->proto == proto))
-        return checker->latest;
     Audience *audience = g_hash_table_lookup(checker->audiences, proto);
     if (!audience) {
         audience = g_malloc0(sizeof *audience + checker->running->len * sizeof(Running));
@@ -78,12 +70,18 @@ static const Audience *audience_for(PtChecker *checker, const char *proto)
     return checker->latest = audience;
 }
 
+static inline const Audience *audience_for(PtChecker *checker, const char *proto)
+{
+    const Audience *latest = checker->latest;
+    return G_LIKELY(latest && latest->proto == proto) ? latest : find_audience(checker, proto);
+}
+
 static void take_record(void *data, const PtRecord *record)
 {
     PtChecker *checker = data;
     const Audience *audience = audience_for(checker, record->proto);
-    for (size_t i = 0; i < audience->count; i++) {
-        const Running *running = &audience->members[i];
+    const Running *end = audience->members + audience->count;
+    for (const Running *running = audience->members; running < end; running++) {
         if (running->check->record)
             running->check->record(running->state, record);
     }

@@ -1,5 +1,6 @@
 /* Follows each class 1 connection as the watchdogs at its two ends do. */
 #include "stats/check/cip.h"
+#include "stats/check/general.h"
 
 #include <inttypes.h>
 #include <plctrace/text.h>
@@ -163,7 +164,7 @@ static Connection *add_connection(CipIoWatch *watch, const PtRecord *record, con
     Connection *earlier = g_hash_table_lookup(watch->by_triad, &key);
     if (earlier)
         end_connection(watch, earlier, &record->at);
-    if (watch->connections->len >= pt_limit(PT_LIMIT_CYCLES))
+    if (!pt_check_has_room(watch->findings, watch->connections->len, "I/O connections", record))
         return NULL;
     Connection *connection = g_new(Connection, 1);
     *connection = (Connection){key, hosts_of(record), record->device, *open, .opened = record->at};

@@ -1,4 +1,5 @@
 /* The timing and the counters of cyclic streams. */
+#include "dissect/util/hot.h"
 #include "stats/check/general.h"
 #include "stats/cycle_meter.h"
 #include "stats/pace.h"
@@ -79,7 +80,7 @@ static void occur(Occurrences *occurrences, uint64_t count, uint64_t frame)
     pt_frames_add(&occurrences->frames, frame);
 }
 
-static void time_gap(Stream *stream, PtGap gap)
+static inline void time_gap(Stream *stream, PtGap gap)
 {
     double deviation = (double)(gap.ns - stream->interval_ns);
     stream->shortest_ns = stream->gaps++ ? MIN(stream->shortest_ns, gap.ns) : gap.ns;
@@ -141,11 +142,9 @@ static Stream *stream_of(Cycles *self, const PtRecord *record)
     return stream;
 }
 
-static void take_record(void *state, const PtRecord *record)
+static PT_ASIDE void take_frame(Cycles *self, const PtRecord *record)
 {
-    if (!record->cycle)
-        return;
-    Stream *stream = stream_of(state, record);
+    Stream *stream = stream_of(self, record);
     PtBeat beat = pt_cycle_meter_add(&stream->meter, record);
     PtGap gap = {beat.gap_ns, record->at.frame};
     bool is_timed = gap.ns != PT_NO_TIME && !stream->is_unsettled && beat.kind != PT_BEAT_FIRST;
@@ -156,7 +155,7 @@ static void take_record(void *state, const PtRecord *record)
         return;
     }
     if (G_UNLIKELY(beat.skipped > 0)) {
-        open_hole(state, stream, record, beat);
+        open_hole(self, stream, record, beat);
         return;
     }
     if (G_UNLIKELY(beat.kind == PT_BEAT_REPEATED)) {
@@ -170,6 +169,12 @@ static void take_record(void *state, const PtRecord *record)
         time_gap(stream, gap);
     else if (pt_pace_add(&stream->pace, gap))
         learn_interval(stream);
+}
+
+static void take_record(void *state, const PtRecord *record)
+{
+    if (record->cycle)
+        take_frame(state, record);
 }
 
 /* What a stream's findings share. */

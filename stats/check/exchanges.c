@@ -1,5 +1,6 @@
 /* Requests without replies, replies without requests, refusals and damaged messages. */
 #include "dissect/profile/profile.h"
+#include "dissect/util/hot.h"
 #include "stats/check/general.h"
 #include "stats/groups.h"
 
@@ -27,8 +28,8 @@ static const PtRule capture_edge = {"capture.edge", PT_SEVERITY_NOTE,
                                     "The capture starts or ends inside an exchange."};
 static const PtRule truncated = {"capture.truncated", PT_SEVERITY_NOTE,
                                  "The snap length cut messages short."};
-static const PtRule capture_limit = {"capture.limit", PT_SEVERITY_NOTE,
-                                     "A limit on memory ended the wait for a reply."};
+const PtRule pt_rule_capture_limit = {"capture.limit", PT_SEVERITY_NOTE,
+                                      "A limit on memory left something unchecked."};
 const PtRule pt_rule_capture_gap = {"capture.gap", PT_SEVERITY_NOTE,
                                     "The capture lacks frames that the peers seem to have got."};
 
@@ -135,7 +136,7 @@ static void say_capture_flaw(Exchanges *self, const PtRecord *record)
         [PT_SILENCE_CAPTURE_GAP] = {&pt_rule_capture_gap,
                                     "a request or a reply is missing where the capture lacks "
                                     "bytes or a whole direction, which is no fault of the device"},
-        [PT_SILENCE_LIMIT] = {&capture_limit,
+        [PT_SILENCE_LIMIT] = {&pt_rule_capture_limit,
                               "a limit ended the wait for a reply, so it is not known whether one "
                               "came; the warning on standard error names the limit"},
     };
@@ -307,20 +308,21 @@ static void take_error(Exchanges *self, const PtRecord *record)
     pt_finding_int(finding, "code", record->error_code);
 }
 
-static void take_record(void *state, const PtRecord *record)
+static PT_ASIDE void take_answered(Exchanges *self, const PtRecord *record)
 {
-    Exchanges *self = state;
-    if (record->latency_ns != PT_NO_TIME) {
-        Responder *responder = responder_of(self, record);
-        uint8_t station = (uint8_t)record->station;
-        responder->slowest_ns = MAX(responder->slowest_ns, record->latency_ns);
-        responder->stations[station / 64] |= UINT64_C(1) << station % 64;
-        Aftermath *aftermath = aftermath_of(self, record->connection);
-        if (aftermath)
-            aftermath->latest_answered = record->at.frame;
-    }
-    if (G_LIKELY(record->status == PT_OK))
-        return;
+    Responder *responder = responder_of(self, record);
+    uint8_t station = (uint8_t)record->station;
+    responder->slowest_ns = MAX(responder->slowest_ns, record->latency_ns);
+    responder->stations[station / 64] |= UINT64_C(1) << station % 64;
+    Aftermath *aftermath = aftermath_of(self, record->connection);
+    if (aftermath)
+        aftermath->latest_answered = record->at.frame;
+}
+
+static PT_ASIDE void take_faulty(Exchanges *self, const PtRecord *record)
+{
+    if (record->latency_ns != PT_NO_TIME)
+        take_answered(self, record);
     if (record->status == PT_ERROR)
         take_error(self, record);
     else if (record->status == PT_UNANSWERED)
@@ -335,6 +337,14 @@ static void take_record(void *state, const PtRecord *record)
         pt_finding(self->findings, &truncated, record->device, 0, record->at.frame,
                    "the snap length cut messages short, so their values are missing; capture "
                    "whole frames (tcpdump -s 0)");
+}
+
+static void take_record(void *state, const PtRecord *record)
+{
+    if (G_UNLIKELY(record->status != PT_OK))
+        take_faulty(state, record);
+    else if (record->latency_ns != PT_NO_TIME)
+        take_answered(state, record);
 }
 
 static void take_notice(void *state, const PtNotice *notice)
@@ -368,7 +378,7 @@ const PtCheck pt_exchange_check = {
     .rules = (const PtRule *const[]){&unanswered, &malformed, &maybe_unanswered, &absent_station,
                                      &late_reply, &orphan, &error_reply, &unanswered_broadcast,
                                      &capture_edge, &pt_rule_capture_gap, &truncated,
-                                     &capture_limit, NULL},
+                                     &pt_rule_capture_limit, NULL},
     .start = start,
     .record = take_record,
     .notice = take_notice,

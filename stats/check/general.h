@@ -4,9 +4,23 @@
 
 #include "stats/findings.h"
 
+#include <plctrace/protocol.h>
+
 extern const PtCheck pt_exchange_check, pt_latency_check, pt_poll_check, pt_tcp_check,
     pt_cycle_check;
-extern const PtRule pt_rule_capture_gap;
+extern const PtRule pt_rule_capture_gap, pt_rule_capture_limit;
+
+/* Whether a check may follow one more of `what`, of which it has `count`. If not, it says so. */
+static inline bool pt_check_has_room(PtFindings *findings, size_t count, const char *what,
+                                     const PtRecord *record)
+{
+    if (count < pt_limit(PT_LIMIT_CYCLES))
+        return true;
+    pt_finding(findings, &pt_rule_capture_limit, NULL, (uintptr_t)what, record->at.frame,
+               "more than %zu %s: further ones are not checked (raise it with --limit cycles=N)",
+               count, what);
+    return false;
+}
 
 static inline uint64_t pt_hash_name(uint64_t hash, const char *name)
 {

@@ -7,6 +7,7 @@ static const PtRule quality_rule = {
 
 /* With so many messages waiting for an earlier one, that one is not among the selected records. */
 enum { MOST_EARLY = 256 };
+enum { RECENT_COUNT = 256 };
 
 typedef struct Connection {
     uint64_t number;
@@ -21,7 +22,7 @@ typedef struct Connection {
 typedef struct Check {
     PtFindings *findings;
     GHashTable *connections, *selections;
-    Connection *latest;
+    Connection *recent[RECENT_COUNT]; /* by their number, to spare a look-up */
 } Check;
 
 static void take_gap(Connection *connection, int64_t now_ns)
@@ -30,7 +31,7 @@ static void take_gap(Connection *connection, int64_t now_ns)
     pt_iec104_commands_gap(&connection->commands, now_ns);
 }
 
-static void take_turn(Connection *connection, const Iec104Step *step)
+static inline void take_turn(Connection *connection, const Iec104Step *step)
 {
     if (G_UNLIKELY(step->place != connection->next * 2 || step->format == IEC104_NO_FORMAT))
         take_gap(connection, step->at.ns);
@@ -77,7 +78,8 @@ static void take_message(Connection *connection, uint64_t place, const PtStamp *
         take_turn(connection, &step);
     else
         keep_early(connection, &step);
-    take_early(connection, MOST_EARLY);
+    if (G_UNLIKELY(connection->early))
+        take_early(connection, MOST_EARLY);
 }
 
 static const char *meaning_of(int flag)
@@ -138,7 +140,7 @@ static void end_connection(Check *check, Connection *connection, const PtStamp *
     pt_iec104_commands_end(check->findings, &connection->commands, connection->device,
                            connection->last.ns);
     g_clear_pointer(&connection->early, g_array_unref);
-    check->latest = NULL;
+    check->recent[connection->number % RECENT_COUNT] = NULL;
 }
 
 static void end_all(Check *check)
@@ -152,8 +154,9 @@ static void end_all(Check *check)
 
 static Connection *connection_of(Check *check, const PtRecord *record, uint64_t place)
 {
-    if (G_LIKELY(check->latest && check->latest->number == record->connection))
-        return check->latest;
+    Connection **recent = &check->recent[record->connection % RECENT_COUNT];
+    if (G_LIKELY(*recent && (*recent)->number == record->connection))
+        return *recent;
     Connection *connection = g_hash_table_lookup(check->connections, &record->connection);
     if (!connection) {
         /* A selection of frames can keep the notices of their ends from us. */
@@ -169,7 +172,7 @@ static Connection *connection_of(Check *check, const PtRecord *record, uint64_t 
             take_gap(connection, record->at.steady_ns);
         g_hash_table_add(check->connections, connection);
     }
-    return check->latest = connection;
+    return *recent = connection;
 }
 
 static void take_record(void *state, const PtRecord *record)

@@ -3,6 +3,7 @@
  * capture may merely lack. That shows only at the station's next message, so until then such a
  * breach is a suspicion.
  */
+#include "dissect/util/hot.h"
 #include "stats/check/iec104.h"
 
 #include <inttypes.h>
@@ -126,7 +127,7 @@ static char *explain_numbers(const Breach *breach)
                            by, breach->seen, breach->expected);
 }
 
-static void report(const Iec104LinkCheck *link, const Breach *breach)
+static PT_COLD void report(const Iec104LinkCheck *link, const Breach *breach)
 {
     const PtRule *rule = breach->rule;
     uint64_t key = (uint64_t)breach->function << 1 | breach->by;
@@ -148,7 +149,7 @@ static void report(const Iec104LinkCheck *link, const Breach *breach)
     pt_finding_int(finding, is_timer ? "limit_ns" : "expected", breach->expected);
 }
 
-static void suspect(Station *unheard, const Breach *breach)
+static PT_COLD void suspect(Station *unheard, const Breach *breach)
 {
     if (!unheard->suspicions)
         unheard->suspicions = g_array_new(false, false, sizeof(Breach));
@@ -179,7 +180,7 @@ static bool is_late(int64_t waited, int64_t timer)
     return waited > timer + timer / TIMER_SLACK_DIVISOR;
 }
 
-static void check_t1(Iec104LinkCheck *link, PtRole waiter, int64_t now)
+PT_INLINE void check_t1(Iec104LinkCheck *link, PtRole waiter, int64_t now)
 {
     Station *station = &link->stations[waiter];
     PtRole peer = pt_other_role(waiter);
@@ -198,7 +199,7 @@ static void check_t1(Iec104LinkCheck *link, PtRole waiter, int64_t now)
     }
 }
 
-static void check_timers(Iec104LinkCheck *link, Iec104Moment now)
+PT_INLINE void check_timers(Iec104LinkCheck *link, Iec104Moment now)
 {
     int64_t silence = now.ns - link->latest.ns;
     int64_t t3 = pt_iec104_parameters.t3_ns;

@@ -1,10 +1,10 @@
 /* Polls that had a steady period, and lost it. */
 #include "dissect/profile/profile.h"
+#include "dissect/util/hot.h"
 #include "stats/check/general.h"
 #include "stats/pace.h"
 
 #include <inttypes.h>
-#include <plctrace/protocol.h>
 #include <plctrace/text.h>
 #include <stdlib.h>
 
@@ -81,7 +81,8 @@ static Poll *poll_of(Polls *self, const PtRecord *record)
 {
     void *key = GSIZE_TO_POINTER(pt_poll_key(record));
     Poll *poll = g_hash_table_lookup(self->by_key, key);
-    if (G_UNLIKELY(!poll) && self->all->len < pt_limit(PT_LIMIT_CYCLES)) {
+    if (G_UNLIKELY(!poll) &&
+        pt_check_has_room(self->findings, self->all->len, "distinct polls", record)) {
         poll = g_new0(Poll, 1);
         g_hash_table_insert(self->by_key, key, poll);
         g_ptr_array_add(self->all, poll);
@@ -114,11 +115,8 @@ static bool paused_for_command(Polls *self, Poll *poll, const PtRecord *record)
     return poll->was_interrupted && !is_usual;
 }
 
-static void take_record(void *state, const PtRecord *record)
+static PT_ASIDE void take_request(Polls *self, const PtRecord *record)
 {
-    Polls *self = state;
-    if (record->kind != PT_EXCHANGE || record->message.size == 0)
-        return;
     if (record->access == PT_WRITE)
         *latest_write(self, record->device) = record->at.frame;
     Poll *poll = record->access == PT_READ ? poll_of(self, record) : NULL;
@@ -134,6 +132,12 @@ static void take_record(void *state, const PtRecord *record)
         poll->example = copy_request(record);
     if (pt_pace_add(&poll->pace, (PtGap){gap, record->at.frame}))
         judge_gaps(poll);
+}
+
+static void take_record(void *state, const PtRecord *record)
+{
+    if (record->kind == PT_EXCHANGE && record->message.size > 0)
+        take_request(state, record);
 }
 
 static void take_notice(void *state, const PtNotice *notice)

@@ -39,7 +39,7 @@ static void *start(PtFindings *findings)
     return self;
 }
 
-static Relations *relations_of(Check *self, const PtDevice *device)
+static inline Relations *relations_of(Check *self, const PtDevice *device)
 {
     if (G_UNLIKELY(device->index >= self->by_device->len))
         g_ptr_array_set_size(self->by_device, (int)device->index + 1);

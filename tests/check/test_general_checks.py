@@ -321,3 +321,14 @@ def test_jitter_is_found_without_a_negotiated_interval(tmp_path):
     found = findings("check", io_scene(tmp_path / "a.pcap", shifted(CYCLE // 2), negotiated=False))
     [late] = [each for each in found if each["rule"] == "cycle.late"]
     assert (late["data"]["interval_ns"], late["frames"]) == (CYCLE, [21])
+
+
+def test_polls_beyond_the_limit_are_named_as_unchecked(tmp_path):
+    master = Master()
+    for address in range(3):
+        master.read(address, 1)
+    capture = master.save(tmp_path / "a.pcap")
+    assert findings("check", capture, "--limit", "cycles=3") == []
+    [note] = findings("check", capture, "--limit", "cycles=2")
+    assert note["rule"] == "capture.limit"
+    assert "--limit cycles=N" in note["message"]

@@ -170,12 +170,25 @@ def test_each_service_of_a_packet_has_its_own_status(records):
     ]
 
 
-def test_nesting_is_limited(records):
+@pytest.mark.parametrize("wrap", [enip.packet, enip.routed])
+def test_nesting_is_limited(tmp_path, wrap):
     question = enip.write_dint("a", 1)
     for _ in range(20):
-        question = enip.packet(question)
-    [record] = records(Bench().ask(question, reply(0x0A, status=8)))
+        question = wrap(question)
+    capture = Bench().ask(question, reply(0x0A, status=8)).write(tmp_path / "deep.pcap")
+    done = run("dissect", "-f", "json", "--proto", "cip", capture)
+    record = json.loads(done.stdout.splitlines()[0])
     assert (record["status"], record["access"]) == ("malformed", "unknown")
+    assert "--limit nesting=N" in done.stderr
+
+
+def test_the_first_streams_keep_their_statistics_beyond_the_limit(tmp_path):
+    bench = Bench(mid_stream=True)
+    for sequence in range(1, 7):
+        for stream in range(1 if sequence < 4 else 1500):
+            bench.output(sequence, connection_id=stream + 1, after=MS)
+    cycles = stats(bench.write(tmp_path / "many.pcap"), "--limit", "cycles=1")["cycles"]
+    assert [(cycle["id"], cycle["count"]) for cycle in cycles] == [(1, 6)]
 
 
 @pytest.mark.parametrize(
