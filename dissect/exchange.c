@@ -49,7 +49,7 @@ PT_HOT PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtM
     record->op = "unknown";
     record->kind = PT_EVENT;
     record->access = PT_UNKNOWN;
-    record->status = message->truncated ? PT_TRUNCATED : PT_OK;
+    record->status = PT_OK;
     record->from = from;
     record->transport = message->transport;
     record->station = PT_NO_STATION;
@@ -68,6 +68,8 @@ PT_HOT PtRecord *pt_record_new(PtRun *run, const PtProtocol *protocol, const PtM
     record->context = NULL;
     memset(record->notes, 0, sizeof record->notes);
     entry->flow = NULL;
+    if (G_UNLIKELY(message->truncated))
+        record->status = PT_TRUNCATED;
     return record;
 }
 
@@ -115,7 +117,7 @@ PT_HOT void pt_record_reply(PtRecord *record, const PtMessage *reply)
     record->reply_at = *reply->at;
     record->latency_ns = pt_elapsed(&record->at, reply->at);
     record->silence = PT_SILENCE_PEER;
-    if (reply->truncated && record->status != PT_MALFORMED)
+    if (G_UNLIKELY(reply->truncated) && record->status != PT_MALFORMED)
         record->status = PT_TRUNCATED;
     entry->run->saw_pair = true;
 }

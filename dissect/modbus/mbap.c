@@ -26,7 +26,8 @@ PT_INLINE bool parse_mbap(PtCursor *in, Mbap *out)
     out->protocol = pt_be16(&header);
     out->length = pt_be16(&header);
     out->unit = pt_u8(&header);
-    return G_LIKELY(out->protocol == 0 && out->length >= 2 && out->length <= LARGEST_LENGTH);
+    return G_LIKELY(out->protocol == 0) &&
+           G_LIKELY(out->length >= 2 && out->length <= LARGEST_LENGTH);
 }
 
 PT_INLINE PtBytes take_pdu(PtCursor *in, const Mbap *header)

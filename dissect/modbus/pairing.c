@@ -177,7 +177,7 @@ PT_INLINE uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
     /* Other functions tell what they ask in their first bytes; a vendor's may count there. */
     if (!request->read.area && !request->write.area && pt_modbus_access(adu->pdu) != PT_UNKNOWN)
         ranges = pt_hash_bytes(0, adu->pdu.data, MIN(adu->pdu.size, 3));
-    return pt_hash(pt_hash(0, ranges), (uint64_t)(uint8_t)adu->unit << 8 | request->function);
+    return pt_hash(0, ranges) + ((uint64_t)(uint8_t)adu->unit << 8 | request->function);
 }
 
 PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu,
@@ -190,11 +190,13 @@ PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const Modbus
     state->last_transaction = adu->transaction;
     state->saw_request = true;
 
-    PtRecord *record = new_record(flow, message, adu);
     ModbusRequest request;
-    if (!pt_modbus_parse_request(adu->pdu, &request) || !adu->intact)
+    bool is_whole = pt_modbus_parse_request(adu->pdu, &request) && adu->intact;
+    uint64_t topic = topic_of(adu, &request);
+    PtRecord *record = new_record(flow, message, adu);
+    record->topic = topic;
+    if (G_UNLIKELY(!is_whole))
         pt_record_malformed(record);
-    record->topic = topic_of(adu, &request);
     pt_record_await(record, pt_flow_pending(flow), key);
 }
 

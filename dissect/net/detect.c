@@ -140,7 +140,7 @@ static void bind(PtFlow *flow, const PtProtocol *protocol, unsigned server_side)
     flow->protocol = protocol;
     /* On a serial port the computer is the client by name, whatever it sends. */
     flow->server_side = flow->transport == PT_SERIAL ? 1 : server_side;
-    flow->sides[flow->server_side].role = PT_SERVER;
+    flow->sides[flow->server_side].message.from = PT_SERVER;
     flow->state = g_malloc0(protocol->state_size);
     if (flow->age == PT_FLOW_UNKNOWN)
         pt_flow_set_age(flow, PT_FLOW_LIVE);

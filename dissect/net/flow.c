@@ -4,8 +4,9 @@
 /* How long a closed connection stays, for its last ACK and for late retransmissions. */
 #define LINGER (10 * PT_SECOND)
 
-/* A product with this has well-mixed upper bits. */
-#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+/* Products with these have well-mixed upper bits: the fractions of the golden ratio, and of pi. */
+#define HOSTS_FACTOR UINT64_C(0x9e3779b97f4a7c15)
+#define REST_FACTOR UINT64_C(0x243f6a8885a308d3)
 
 enum { AGE_COUNT = PT_FLOW_CLOSED + 1, FIRST_BUCKET_BITS = 10, TRIES = 64 };
 
@@ -93,7 +94,7 @@ static PtFlowKey key_of(PtTransport transport, const PtAddress *source,
 
 PT_INLINE PtSide **bucket_for(PtFlowTable *table, PtFlowKey key)
 {
-    uint64_t mixed = (pt_hash(0, key.hosts) + key.rest) * GOLDEN_RATIO;
+    uint64_t mixed = key.hosts * HOSTS_FACTOR + key.rest * REST_FACTOR;
     return &table->buckets[mixed >> table->bucket_shift];
 }
 
@@ -211,6 +212,12 @@ static void set_up_side(PtFlow *flow, unsigned number, const PtAddress *end, con
     side->flow = flow;
     side->peer = &flow->sides[!number];
     side->end = *end;
+    side->message = (PtMessage){.transport = flow->transport,
+                                .source = &side->end,
+                                .destination = &side->peer->end,
+                                .source_mac = &side->mac,
+                                .destination_mac = &side->peer->mac,
+                                .at = &flow->run->now};
     side->framing.hunting = flow->transport != PT_UDP;
 }
 

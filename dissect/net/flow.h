@@ -53,12 +53,12 @@ typedef struct PtSide {
     PtFlowKey key;
     PtFlow *flow;
     struct PtSide *peer;
-    PtRole role; /* once the flow has a protocol */
     PtAddress end;
     PtAddress mac; /* UDP only */
     bool saw_packet;
     PtSequence sequence;
     PtFraming framing;
+    PtMessage message; /* ready for its next, but for the bytes; `from` comes with the protocol */
 } PtSide;
 
 typedef enum PtFlowAge { PT_FLOW_UNKNOWN, PT_FLOW_LIVE, PT_FLOW_CLOSED } PtFlowAge;

@@ -4,18 +4,12 @@
 
 enum { RUBBISH_KEPT = 64 };
 
-PT_INLINE PtMessage message_from(const PtSide *side, const PtChunk *chunk)
+static PtMessage message_from(const PtSide *side, const PtChunk *chunk)
 {
-    return (PtMessage){
-        .bytes = chunk->bytes,
-        .transport = side->flow->transport,
-        .from = side->role,
-        .source = &side->end,
-        .destination = &side->peer->end,
-        .source_mac = &side->mac,
-        .destination_mac = &side->peer->mac,
-        .at = chunk->at,
-    };
+    PtMessage message = side->message;
+    message.bytes = chunk->bytes;
+    message.at = chunk->at;
+    return message;
 }
 
 static void report_rubbish(PtFlow *flow, PtMessage message)
@@ -186,27 +180,27 @@ void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
         pt_run_count_decoded(flow->run, chunk->frames);
 }
 
-PT_INLINE bool is_one_message(const PtSide *side, PtBytes bytes)
+PT_INLINE bool is_one_message(PtFlow *flow, const PtSide *side, PtBytes bytes)
 {
-    const PtProtocol *protocol = side->flow->protocol;
     const PtFraming *framing = &side->framing;
-    if (!protocol || framing->partial || framing->skip > 0 || framing->hunting)
+    if (!flow->protocol || framing->partial || framing->skip > 0 || framing->hunting)
         return false;
-    return !protocol->measure ||
-           protocol->measure(side->flow, side->role, bytes, false) == (ptrdiff_t)bytes.size;
+    return !flow->protocol->measure ||
+           flow->protocol->measure(flow, side->message.from, bytes, false) ==
+               (ptrdiff_t)side->message.bytes.size;
 }
 
 PT_HOT void pt_framing_feed(PtSide *side, PtBytes payload)
 {
-    if (G_UNLIKELY(!is_one_message(side, payload))) {
-        pt_flow_feed(side->flow, pt_side_number(side),
-                     &(PtChunk){payload, 0, 1, &side->flow->run->now});
-        return;
+    PtFlow *flow = side->flow;
+    side->message.bytes = payload;
+    if (G_LIKELY(is_one_message(flow, side, payload))) {
+        flow->protocol->message(flow, &side->message);
+        pt_run_count_decoded(flow->run, 1);
+    } else {
+        pt_flow_feed(flow, pt_side_number(side),
+                     &(PtChunk){side->message.bytes, 0, 1, &flow->run->now});
     }
-    PtRun *run = side->flow->run;
-    PtMessage message = message_from(side, &(PtChunk){payload, 0, 1, &run->now});
-    side->flow->protocol->message(side->flow, &message);
-    pt_run_count_decoded(run, 1);
 }
 
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)
