@@ -144,7 +144,14 @@ static PtRead explain_cut(const PtFile *file, GError **error)
     return PT_READ_CUT;
 }
 
-static G_GNUC_NO_INLINE PtRead next_from_wiretap(PtFile *file, PtFrame *frame, GError **error)
+static PtRead explain_damage(const PtFile *file, uint64_t offset, const char *cause, GError **error)
+{
+    pt_fail(error, "%s: cannot read on after frame %" PRIu64 ", near offset %" PRIu64 ": %s",
+            file->path, file->frames, offset, cause);
+    return PT_READ_FAILED;
+}
+
+static PtRead next_from_wiretap(PtFile *file, PtFrame *frame, GError **error)
 {
     if (file->relay)
         pt_announce_wait(pt_relay_descriptor(file->relay), file->starved);
@@ -152,15 +159,14 @@ static G_GNUC_NO_INLINE PtRead next_from_wiretap(PtFile *file, PtFrame *frame, G
     PtRead result = file->bridge->file_next(file->wiretap, frame, &cause);
     if (result == PT_READ_FRAME)
         return result;
+    uint64_t offset = file->bridge->file_position(file->wiretap);
     /* Only when the relay has stopped may the input be asked how it ended. */
     close_wiretap(file);
     const char *failure = pt_input_failure(file->input);
     if (!failure && result != PT_READ_FAILED)
         return result == PT_READ_CUT || pt_input_is_cut(file->input) ? explain_cut(file, error)
                                                                      : PT_READ_END;
-    pt_fail(error, "%s: cannot read on after frame %" PRIu64 ": %s", file->path, file->frames,
-            failure ? failure : cause->message);
-    return PT_READ_FAILED;
+    return explain_damage(file, offset, failure ? failure : cause->message, error);
 }
 
 /* The length of a section in the other byte order reads as a multiple of 64 KiB, past the end. */
@@ -176,8 +182,7 @@ static bool stopped_at_swapped_section(const PtFile *file)
 }
 
 /* libpcap also refuses sound files: those whose interfaces or sections differ from each other. */
-static G_GNUC_NO_INLINE PtRead read_on_after_libpcap(PtFile *file, int result, PtFrame *frame,
-                                                     GError **error)
+static PtRead read_on_after_libpcap(PtFile *file, int result, PtFrame *frame, GError **error)
 {
     FILE *stream = pt_input_stream(file->input);
     const char *failure = pt_input_failure(file->input);
@@ -187,7 +192,7 @@ static G_GNUC_NO_INLINE PtRead read_on_after_libpcap(PtFile *file, int result, P
     if (is_cut && !stopped_at_swapped_section(file))
         return explain_cut(file, error);
 
-    int64_t offset = ftello(stream);
+    uint64_t offset = (uint64_t)ftello(stream);
     g_autoptr(GError) no_bridge = NULL;
     if (!failure && (file->bridge = pt_bridge(&no_bridge)) && change_to_wiretap(file, NULL)) {
         PtRead second_opinion = next_from_wiretap(file, frame, NULL);
@@ -196,12 +201,12 @@ static G_GNUC_NO_INLINE PtRead read_on_after_libpcap(PtFile *file, int result, P
     }
     if (is_cut)
         return explain_cut(file, error);
-    bool might_help = no_bridge && pt_input_is_pcapng(file->input);
-    pt_fail(error, "%s: cannot read on after frame %" PRIu64 ", near offset %" PRId64 ": %s%s%s",
-            file->path, file->frames, offset, failure ? failure : pcap_geterr(file->pcap),
-            might_help ? ". A file whose interfaces or sections differ " : "",
-            might_help ? no_bridge->message : "");
-    return PT_READ_FAILED;
+    const char *cause = failure ? failure : pcap_geterr(file->pcap);
+    if (!no_bridge || !pt_input_is_pcapng(file->input))
+        return explain_damage(file, offset, cause, error);
+    g_autofree char *with_hint = g_strdup_printf(
+        "%s. A file whose interfaces or sections differ %s", cause, no_bridge->message);
+    return explain_damage(file, offset, with_hint, error);
 }
 
 PT_INLINE PtFrame frame_from(const struct pcap_pkthdr *header, const u_char *bytes, int link_type)
