@@ -23,7 +23,7 @@ FLAGS = [
     "-reload=0",
     "-len_control=10",
 ]
-LONGEST_INPUT = {"live": 64, "mapping": 12000, "profile": 1536, "rules": 1024}
+LONGEST_INPUT = {"live": 640, "mapping": 12000, "profile": 1536, "rules": 1024}
 
 
 def seed(target: str, corpus: Path, dictionary: Path, captures: list[str]) -> None:

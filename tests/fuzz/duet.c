@@ -134,7 +134,8 @@ static void play_cell(const Score *arm, uint8_t choices, PtBytes damage)
     if (!cell.driver) {
         char *paths[] = {SOURCE_DIR "/plugins/profiles/dobot-cell.profile", NULL};
         cell.profile = pt_profile_load(paths, NULL);
-        cell.records = share_of(pt_driver_for("modbus"), sample("modbus/dobot-loop.pcapng", 60));
+        /* So few that the second arm is not among them. */
+        cell.records = share_of(pt_driver_for("modbus"), sample("modbus/dobot-loop.pcapng", 8));
         for (const PtDriver *const *driver = pt_drivers(); *driver; driver++)
             cell.driver = (*driver)->stands_in ? *driver : cell.driver;
     }

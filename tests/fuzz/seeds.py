@@ -22,6 +22,7 @@ READERS = range(4)
 FROM_SERVER, BY_TCP, BY_UDP, BY_OTHER_UDP, AS_FRAME = 1, 0, 2, 4, 6
 NEW_CONNECTION = TO_EVERYONE = 0x20
 OTHER_UDP_PORTS = {44818, 5620, 48899}
+STRAY, FLIP_BIT = 0, 2
 U8, STRING, BYTES, HAS_LABEL = 1, 11, 13, 0x10
 
 CAPTURES = {
@@ -154,7 +155,15 @@ def other_dobot():
     yield exchanges([question, answer], BY_OTHER_UDP)
 
 
+def other_rpscada():
+    answer = rb'{"hostname": "a\u00e9\ud83d\ude00", "values": ["tlak1", "b\n"]}'
+    yield (
+        bytes([BY_UDP]) + b"RPSCADA-DISCOVERY" + ITEM + bytes([BY_OTHER_UDP | FROM_SERVER]) + answer
+    )
+
+
 OTHERS = {
+    "rpscada": other_rpscada,
     "dobot": other_dobot,
     "network": other_networks,
     "usb": other_usb,
@@ -244,17 +253,25 @@ def mapping_seeds():
         yield SECTION.join([source.encode(), traffic, trees])
 
 
-def duet_seeds():
+def duet_seeds(protocol, folders):
     for capture in range(6):
         for choices in (0, 0x01, 0x02, 0x04, 0x09, 0x0B, 0x11, 0x21, 0x41, 0x88):
-            yield from (bytes([capture * 0x11, choices, passing, 1, 9, 0]) for passing in (3, 127))
+            yield from (bytes([capture * 0x11, choices, wait, FLIP_BIT, 9, 0]) for wait in (3, 127))
+    inputs = [*capture_seeds(protocol, folders)]
+    inputs += capture_seeds("rpscada", folders) if protocol == "enip" else []
+    strays = {len(item): item[1:] for data in inputs for item in data[1:].split(ITEM)}
+    for stray in strays.values():
+        for link in range(6):
+            yield bytes([0x22 * (protocol == "enip"), 0x01, 8, STRAY, 0, link]) + ITEM + stray
 
 
 def seeds(target, folders):
     if target in CAPTURES:
         return capture_seeds(target, folders)
+    if target.startswith("live-"):
+        return duet_seeds(target.removeprefix("live-"), folders)
     texts = {"profile": profile_seeds, "rules": rules_seeds, "mapping": mapping_seeds}
-    return texts.get(target, duet_seeds)()
+    return texts[target]()
 
 
 def dictionary(target):

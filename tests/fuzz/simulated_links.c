@@ -1,12 +1,25 @@
 #include "dissect/capture/bpf.h"
 #include "tests/fuzz/simulation.h"
+#include "tests/fuzz/targets.h"
 
 #include <pcap/dlt.h>
 
 #define TRAVEL_TIME (100 * PT_MICROSECOND)
 
 enum { MOST_LINKS = 200, MOST_DELIVERIES = 2000 };
-enum { SET_BYTE, FLIP_BIT, CUT, EXTEND, DROP, REPEAT, DELAY, FALL_SILENT, HANG_UP, FAULT_COUNT };
+enum {
+    STRAY,
+    SET_BYTE,
+    FLIP_BIT,
+    CUT,
+    EXTEND,
+    DROP,
+    REPEAT,
+    DELAY,
+    FALL_SILENT,
+    HANG_UP,
+    FAULT_COUNT
+};
 
 struct PtLink {
     PtPart *part;
@@ -31,7 +44,7 @@ typedef struct Event {
 } Event;
 
 static GPtrArray *links, *events;
-static PtCursor faults;
+static PtCursor faults, strays;
 static unsigned until_fault;
 static int64_t silent_until;
 
@@ -95,6 +108,15 @@ static Event *schedule(Happening happening, PtLink *link)
     return event;
 }
 
+static void send_stray(PtLink *link)
+{
+    if (link->transport == PT_TCP && !link->other)
+        return;
+    Event *event = schedule(ARRIVES, link);
+    event->from = simulated_host(!link->part->is_server, link->local.port);
+    pt_add_bytes(event->bytes, take_until(&strays, ITEM_MARK));
+}
+
 static void apply_fault(Event *event)
 {
     uint8_t what = pt_u8(&faults);
@@ -104,6 +126,9 @@ static void apply_fault(Event *event)
     offset %= MAX(bytes->len, 1);
     Event *copy;
     switch (what % FAULT_COUNT) {
+    case STRAY:
+        send_stray(links->pdata[value % links->len]);
+        break;
     case FLIP_BIT:
         value = bytes->len > 0 ? bytes->data[offset] ^ 1 << value % 8 : 0;
         /* falls through */
@@ -296,7 +321,8 @@ void links_begin(PtBytes damage)
     links = g_ptr_array_new_with_free_func(free_link);
     events = g_ptr_array_new_with_free_func(free_event);
     silent_until = 0;
-    faults = pt_cursor(damage);
+    strays = pt_cursor(damage);
+    faults = pt_cursor(take_until(&strays, ITEM_MARK));
     until_fault = pt_u8(&faults) % 128;
 }
 

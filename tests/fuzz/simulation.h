@@ -19,7 +19,10 @@ PtAddress simulated_mac(bool is_server);
 bool simulation_step(void);
 void simulation_reset_clock(void);
 
-/* Four bytes a fault: how many messages to let pass, what to do, where, and with what. */
+/*
+ * Four bytes a fault: how many messages to let pass, what to do, where, and with what. Any further
+ * items are stray messages, which a fault may send to any link.
+ */
 void links_begin(PtBytes damage);
 bool links_have_faults_left(void);
 void links_end(void);
