@@ -1,4 +1,5 @@
 #include "replay/drivers.h"
+#include "dissect/util/registry.h"
 
 extern const PtDriver pt_modbus_driver, pt_enip_driver, pt_rpscada_driver, pt_iec104_driver,
     pt_profinet_driver, pt_dobot_driver, pt_cell_driver;
@@ -8,24 +9,16 @@ static const PtDriver *const built_in[] = {
     &pt_profinet_driver, &pt_dobot_driver, &pt_cell_driver,
 };
 
-static GArray *registry(void)
-{
-    static GArray *drivers;
-    if (!drivers) {
-        drivers = g_array_new(true, true, sizeof(const PtDriver *));
-        g_array_append_vals(drivers, built_in, G_N_ELEMENTS(built_in));
-    }
-    return drivers;
-}
+static PtRegistry drivers = PT_REGISTRY(built_in);
 
 const PtDriver *const *pt_drivers(void)
 {
-    return (const PtDriver *const *)registry()->data;
+    return pt_registry_all(&drivers);
 }
 
 void pt_driver_register(const PtDriver *driver)
 {
-    g_array_append_val(registry(), driver);
+    pt_registry_add(&drivers, driver);
 }
 
 bool pt_driver_plays(const PtDriver *driver, const char *proto)

@@ -6,7 +6,7 @@
 #include <pcap/usb.h>
 #include <plctrace/driver.h>
 
-enum { SNAP_LENGTH = 262144, LARGEST_SEGMENT = 32768, PSH = 0x08, HOPS = 64, MAC_SIZE = 6 };
+enum { SNAP_LENGTH = 262144, LARGEST_SEGMENT = 32768, PSH = 0x08, HOPS = 64 };
 enum { SERIAL_BUS = 1, FIRST_SERIAL_DEVICE = 2, SERIAL_AS_UDP_PORT = 8899, BULK_ENDPOINT = 1 };
 
 struct PtRecorder {
@@ -62,7 +62,7 @@ void pt_recorder_learn_mac(PtRecorder *recorder, const PtAddress *ip, const PtAd
 {
     PtAddress host = pt_host_of(ip);
     g_hash_table_insert(recorder->macs, g_memdup2(&host, sizeof host),
-                        g_memdup2(mac->bytes, MAC_SIZE));
+                        g_memdup2(mac->bytes, PT_MAC_SIZE));
 }
 
 void pt_recorder_stamp(PtRecorder *recorder)
@@ -106,16 +106,16 @@ void pt_recorder_ethernet(PtRecorder *recorder, PtBytes frame)
 
 static size_t ip_size(const PtAddress *ip)
 {
-    return ip->family == PT_IPV6 ? 16 : 4;
+    return ip->family == PT_IPV6 ? PT_IPV6_SIZE : PT_IPV4_SIZE;
 }
 
 static void add_mac(PtRecorder *recorder, const PtAddress *ip)
 {
     PtAddress host = pt_host_of(ip);
     const uint8_t *known = g_hash_table_lookup(recorder->macs, &host);
-    uint8_t made_up[MAC_SIZE] = {pt_address_is_group(ip) ? 0x03 : 0x02};
+    uint8_t made_up[PT_MAC_SIZE] = {pt_address_is_group(ip) ? 0x03 : 0x02};
     memcpy(made_up + 2, ip->bytes + ip_size(ip) - 4, 4);
-    pt_add(recorder->frame, known ? known : made_up, MAC_SIZE);
+    pt_add(recorder->frame, known ? known : made_up, PT_MAC_SIZE);
 }
 
 static uint32_t add_up(uint32_t sum, const uint8_t *bytes, size_t size)
@@ -147,14 +147,14 @@ static void add_ip_header(PtRecorder *recorder, const PtAddress *from, const PtA
         pt_add(out, (uint8_t[]){protocol, HOPS}, 2);
     } else {
         pt_add_be16(out, 0x4500);
-        pt_add_be16(out, (uint16_t)(20 + size));
+        pt_add_be16(out, (uint16_t)(PT_IPV4_HEADER_SIZE + size));
         pt_add_be16(out, (uint16_t)recorder->frames);
         pt_add(out, (uint8_t[]){0, 0, HOPS, protocol, 0, 0}, 6);
     }
     pt_add(out, from->bytes, ip_size(from));
     pt_add(out, to->bytes, ip_size(from));
     if (from->family != PT_IPV6)
-        pt_set_be16(out, start + 10, checksum(add_up(0, out->data + start, 20)));
+        pt_set_be16(out, start + 10, checksum(add_up(0, out->data + start, PT_IPV4_HEADER_SIZE)));
 }
 
 /* `header` is what follows the two ports. */

@@ -5,6 +5,7 @@
 #ifndef REPLAY_RECORDER_H
 #define REPLAY_RECORDER_H
 
+#include "dissect/net/headers.h"
 #include "dissect/run.h"
 
 #include <stdio.h>
@@ -16,8 +17,6 @@ typedef struct PtWire {
     PtAddress ends[2];
     uint32_t seq[2];
 } PtWire;
-
-enum { PT_TCP_FIN = 0x01, PT_TCP_SYN = 0x02, PT_TCP_RST = 0x04, PT_TCP_ACK = 0x10 };
 
 /*
  * `run` and `file` may each be NULL; the file becomes the recorder's. With `as_usb` the frames are

@@ -6,7 +6,7 @@
 #include <linux/if_packet.h>
 #include <pcap/pcap.h>
 
-enum { SNAP_LENGTH = 2048, MOST_A_TURN = 64, MAC_SIZE = 6 };
+enum { SNAP_LENGTH = 2048, MOST_A_TURN = 64 };
 
 static bool has_interface(const PtPart *part, GError **error)
 {
@@ -28,7 +28,7 @@ bool pt_part_interface(const PtPart *part, PtAddress *mac, PtAddress *ip, PtAddr
             continue;
         if (each->ifa_addr->sa_family == AF_PACKET) {
             const struct sockaddr_ll *link_layer = (const void *)each->ifa_addr;
-            *mac = pt_address(PT_MAC, link_layer->sll_addr, MAC_SIZE, 0);
+            *mac = pt_address(PT_MAC, link_layer->sll_addr, PT_MAC_SIZE, 0);
         } else if (each->ifa_addr->sa_family == AF_INET && !ip->family) {
             *ip = pt_from_socket_address(each->ifa_addr);
             *netmask = pt_from_socket_address(each->ifa_netmask);
