@@ -10,7 +10,13 @@
 
 /* An input goes to one of the readers of records, since running them all is several times slower.
  */
-enum { READER = 0x03, TIGHT_LIMITS = 0x04, SHORT_TIMEOUT = 0x08 };
+enum {
+    READER = 0x03,
+    TIGHT_LIMITS = 0x04,
+    SHORT_TIMEOUT = 0x08,
+    BOTH_WAYS = 0x10,
+    WHOLE_FILE = 0x20
+};
 enum { DESCRIBE, CHECK, DIFF, PLAY };
 
 static void assert_printable(const GString *text)
@@ -110,6 +116,10 @@ void analyze(Feed *feed, const Target *target, const PtProtocol *protocol, PtByt
             rules[options.decode_as_count++] = wanted[i];
     }
     use_tight_limits(choices & TIGHT_LIMITS);
+    if (choices & BOTH_WAYS && !protocol) {
+        compare_with_shortcut(feed, target, &options, pt_rest(&in));
+        return;
+    }
     if ((choices & READER) == CHECK) {
         check_traffic(feed, target, &options, pt_rest(&in));
         return;
@@ -127,7 +137,8 @@ void analyze(Feed *feed, const Target *target, const PtProtocol *protocol, PtByt
 
 void fuzz_file(const Target *target, PtBytes input)
 {
-    analyze(feed_file, target, NULL, input);
+    analyze(input.size > 0 && input.data[0] & WHOLE_FILE ? feed_whole_file : feed_file, target,
+            NULL, input);
 }
 
 void fuzz_messages(const Target *target, PtBytes input)

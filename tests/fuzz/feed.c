@@ -24,16 +24,29 @@ static void feed_frame(PtRun *run, PtFrame frame)
     pt_run_frame(run, &frame);
 }
 
-void feed_file(PtRun *run, const Target *target G_GNUC_UNUSED, PtBytes input)
+static PtCapture *open_as_file(PtBytes input)
 {
     int file = memfd_create("capture", 0);
     g_assert_true(write(file, input.data, input.size) == (ssize_t)input.size);
     g_autofree char *path = g_strdup_printf("/proc/self/fd/%d", file);
-    g_autoptr(PtCapture) capture =
-        pt_capture_open((char *[]){path, NULL}, &(PtCaptureOptions){0}, NULL);
+    PtCapture *capture = pt_capture_open((char *[]){path, NULL}, &(PtCaptureOptions){0}, NULL);
+    close(file);
+    return capture;
+}
+
+void feed_file(PtRun *run, const Target *target G_GNUC_UNUSED, PtBytes input)
+{
+    g_autoptr(PtCapture) capture = open_as_file(input);
     for (const PtFrame *frame; capture && (frame = pt_capture_next(capture));)
         feed_frame(run, *frame);
-    close(file);
+}
+
+/* As the commands do it, with the frames in the reader's buffer. */
+void feed_whole_file(PtRun *run, const Target *target G_GNUC_UNUSED, PtBytes input)
+{
+    g_autoptr(PtCapture) capture = open_as_file(input);
+    if (capture)
+        pt_capture_dissect(capture, run, NULL);
 }
 
 typedef struct Wire {

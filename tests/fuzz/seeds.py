@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 # As the harness reads them.
 ITEM, SECTION = bytes.fromhex("f00dface"), bytes.fromhex("f00dfeed")
-READERS = range(4)
+READERS, BOTH_WAYS, WHOLE_FILE = [0, 1, 2, 3], 0x10, 0x20
 FROM_SERVER, BY_TCP, BY_UDP, BY_OTHER_UDP, AS_FRAME = 1, 0, 2, 4, 6
 NEW_CONNECTION = TO_EVERYONE = 0x20
 OTHER_UDP_PORTS = {44818, 5620, 48899}
@@ -177,7 +177,8 @@ def capture_seeds(target, folders):
     for folder in folders:
         for capture in sorted(folder.glob(CAPTURES[target] + "cap*")):
             inputs += from_capture(target, capture)
-    return (bytes([reader]) + data for data in inputs for reader in READERS)
+    choices = [*READERS, BOTH_WAYS] + [BOTH_WAYS | WHOLE_FILE] * (target == "network")
+    return (bytes([choice]) + data for data in inputs for choice in choices)
 
 
 def examples(page, language="ini"):

@@ -26,7 +26,11 @@ static inline PtBytes take_until(PtCursor *in, const char *mark)
 
 /* feed.c: the input is a capture file, or messages as seeds.py packs them. */
 typedef void Feed(PtRun *run, const Target *target, PtBytes input);
-Feed feed_file, feed_messages;
+Feed feed_file, feed_whole_file, feed_messages;
+
+/* shortcut.c */
+void compare_with_shortcut(Feed *feed, const Target *target, const PtRunOptions *options,
+                           PtBytes input);
 
 /* captures.c: a byte of options comes before what is fed. */
 void fuzz_file(const Target *target, PtBytes input);
