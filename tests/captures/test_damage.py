@@ -12,9 +12,8 @@ from support.packets import write_pcap
 from support.rewrite import Saving, read_pcap
 from support.tool import TESTDATA, dissect, json_lines, public, run
 
-SAMPLES = [
-    pytest.param(path, id=path.name) for path in sorted(TESTDATA.glob("*/*.pcap*"))
-] + public("modbus/*", "enip/*", "iec104/*", "profinet/*", "usb/*")
+OWN_SAMPLES = [pytest.param(path, id=path.name) for path in sorted(TESTDATA.glob("*/*.pcap*"))]
+SAMPLES = OWN_SAMPLES + public("modbus/*", "enip/*", "iec104/*", "profinet/*", "usb/*")
 MOST_FRAMES = 400
 MINUTE = 60 * 10**9
 
@@ -23,12 +22,18 @@ def refuse_constant(name):
     raise AssertionError(f"{name} is not JSON")
 
 
+def parse_output(command, text):
+    is_lines = command in ("dissect", "values") or not text
+    texts = text.split("\n")[:-1] if is_lines else [text]
+    return [json.loads(text, parse_constant=refuse_constant) for text in texts]
+
+
 def run_json(command, path, statuses):
     """Decoding the output checks that it is UTF-8."""
     done = run(command, "-f", "json", path, status=None)
     assert done.returncode in statuses, f"{command}: exit {done.returncode}\n{done.stderr[-3000:]}"
-    texts = done.stdout.split("\n")[:-1] if command in ("dissect", "values") else [done.stdout]
-    return [json.loads(text, parse_constant=refuse_constant) for text in texts], done.stderr
+    assert done.stdout or command in ("dissect", "values")
+    return parse_output(command, done.stdout), done.stderr
 
 
 def assert_survives(path):
@@ -81,6 +86,26 @@ def test_flipped_bytes_and_snap_lengths(capture, tmp_path):
     assert_survives(write_takes(tmp_path / "damaged.pcap", link_type, takes))
 
 
+def flip_file(data, random):
+    """Spares only the header's first bytes, without which the file is no capture."""
+    data = bytearray(data)
+    for place in random.sample(range(24, len(data)), random.choice([1, 4, 16, 64])):
+        data[place] ^= 1 << random.randrange(8)
+    return data
+
+
+@pytest.mark.parametrize("capture", OWN_SAMPLES)
+def test_flipped_bytes_anywhere_in_the_file(capture, tmp_path):
+    """Times, lengths and block types are hit too, so the structure may be whole or not."""
+    random, path = Random(capture.name), tmp_path / "damaged"
+    for command in ("dissect", "values", "stats", "check"):
+        path.write_bytes(flip_file(capture.read_bytes(), random))
+        done = run(command, "-f", "json", path, status=None)
+        assert done.returncode in (0, command == "check", 2), done.stderr
+        assert done.returncode != 2 or re.search(r"offset \d+|not a capture", done.stderr)
+        parse_output(command, done.stdout)
+
+
 @pytest.mark.parametrize(
     "folder",
     sorted(path for path in TESTDATA.iterdir() if path.is_dir()),
@@ -115,6 +140,18 @@ def test_damaged_structure(name, pcapng, tmp_path):
         offset = int(re.search(r"offset (\d+)", message)[1])
         assert len(good) <= offset <= len(good) + 32, message
         assert output == run_json(command, tmp_path / "good", [0, 1])[0] != []
+
+
+def test_damage_behind_a_second_link_type(tmp_path):
+    """libpcap gives up at such an interface, so another reader meets the damage."""
+    link_type, frames = read_pcap(TESTDATA / "modbus/functions.pcap")
+    saving = Saving(pcapng=True, nanoseconds=True)
+    entries = [saving.entry(*frame) for frame in frames]
+    raw_ip_interface = saving.block(1, saving.pack("HHI", 101, 0, 262144))
+    good = b"".join([saving.header(link_type), *entries[:40], raw_ip_interface, *entries[40:80]])
+    (tmp_path / "damaged").write_bytes(good + entries[80][:-4] + bytes(4) + entries[81])
+    records, message = run_json("dissect", tmp_path / "damaged", [2])
+    assert records and 0 < int(re.search(r"offset (\d+)", message)[1]) <= len(good) + 512
 
 
 def test_damaged_compression(tmp_path):
