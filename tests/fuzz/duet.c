@@ -139,6 +139,7 @@ static void play_cell(const Score *arm, uint8_t choices, PtBytes damage)
         for (const PtDriver *const *driver = pt_drivers(); *driver; driver++)
             cell.driver = (*driver)->stands_in ? *driver : cell.driver;
     }
+    g_assert(cell.driver);
     play(&cell, arm, choices & ~READ_ONLY, damage);
 }
 

@@ -49,7 +49,7 @@ void fuzz_rules(const Target *target, PtBytes input);
 void fuzz_mapping(const Target *target, PtBytes input);
 
 /* simulated_bridge.c: what "Wireshark" is to find in the coming messages, one item for each. */
-void bridge_set_trees(PtBytes trees);
+void bridge_set_trees(PtBytes bytes);
 
 /* duet.c: `replay` plays against `serve`, and the input says how to damage what passes. */
 void fuzz_duet(const Target *target, PtBytes input);

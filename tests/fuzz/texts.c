@@ -7,7 +7,6 @@
 
 #define SECTION_MARK "\xf0\x0d\xfe\xed"
 
-/* seeds.py takes addresses for its dictionaries from the same captures. */
 static const struct {
     const char *name;
     unsigned of_each_sort;
