@@ -159,6 +159,17 @@ static const char *after(const PtKey *key, const char *prefix)
     return g_str_has_prefix(key->name, prefix) ? key->name + strlen(prefix) : NULL;
 }
 
+/* A message's own takes the place of a default. */
+static void set_detail(GArray *details, Named detail)
+{
+    guint index = 0;
+    while (index < details->len &&
+           strcmp(g_array_index(details, Named, index).name, detail.name) != 0)
+        index++;
+    g_array_set_size(details, MAX(details->len, index + 1));
+    g_array_index(details, Named, index) = detail;
+}
+
 static bool read_message_key(PtMapping *mapping, const PtKey *key, MessageRule *rule,
                              GError **error)
 {
@@ -181,7 +192,7 @@ static bool read_message_key(PtMapping *mapping, const PtKey *key, MessageRule *
         return read_slot(mapping, key, message_slots, rule,
                          ", kind, detail.NAME, content.NAME, keep.NAME", error);
     Named detail = {strchr(key->name, '.') + 1, pt_expression_parse(words, key, error)};
-    g_array_append_val(after(key, "detail.") ? rule->details : rule->content, detail);
+    set_detail(after(key, "detail.") ? rule->details : rule->content, detail);
     return detail.expression != NULL;
 }
 

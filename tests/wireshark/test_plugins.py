@@ -213,6 +213,15 @@ def test_expressions(tmp_path, fins_capture):
     assert list(records_with(folder, fins_capture)[0]["detail"].values()) == list(expected.values())
 
 
+@needs_wireshark
+def test_a_messages_detail_takes_the_place_of_a_default(tmp_path, fins_capture):
+    text = (
+        "[mapping]\nudp = 9600\n[defaults]\ndetail.a = 1\ndetail.b = 2\n[message]\ndetail.a = 3\n"
+    )
+    folder = write_mapping(tmp_path, "omron", text)
+    assert records_with(folder, fins_capture)[0]["detail"] == {"a": 3, "b": 2}
+
+
 @pytest.mark.parametrize(
     ("line", "complaint"),
     [
