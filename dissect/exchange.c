@@ -255,6 +255,14 @@ PT_HOT PtRecord *pt_pending_find(const PtPending *pending, uint64_t key, const P
     return record;
 }
 
+PtRecord *pt_pending_find_newest(const PtPending *pending, uint64_t key)
+{
+    const PtList *link = pending->requests.previous;
+    while (link != &pending->requests && waiting_at(link)->key != key)
+        link = link->previous;
+    return link == &pending->requests ? NULL : &waiting_at(link)->record;
+}
+
 void pt_pending_give_up_all(PtPending *pending, PtSilence why)
 {
     while (pending->count > 0) {

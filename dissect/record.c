@@ -1,4 +1,4 @@
-#include <plctrace/record.h>
+#include <plctrace/protocol.h>
 
 const char *pt_kind_name(PtKind kind)
 {
@@ -55,4 +55,17 @@ void pt_record_free(PtRecord *copy)
     if (copy && copy->context)
         g_rc_box_release((void *)copy->context);
     g_free(copy);
+}
+
+PtMessage *pt_message_copy(const PtMessage *message)
+{
+    struct {
+        PtMessage message;
+        PtStamp at;
+    } *copy = g_malloc(sizeof *copy + message->bytes.size);
+    copy->message = *message;
+    copy->at = *message->at;
+    copy->message.at = &copy->at;
+    move_bytes(&copy->message.bytes, (uint8_t *)(copy + 1));
+    return &copy->message;
 }

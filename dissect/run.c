@@ -208,6 +208,11 @@ void *pt_shared(PtRun *run, const PtShared *kind)
     return shared.state;
 }
 
+void pt_client_link(PtRun *run, const PtAddress *mac, const PtAddress *ip)
+{
+    pt_selection_link_client(&run->options.selection, mac, ip);
+}
+
 void pt_warn(PtRun *run, const char *format, ...)
 {
     if (!run->options.warn || !g_hash_table_add(run->warned, (char *)format))

@@ -58,6 +58,14 @@ bool pt_device_matches(const PtDevice *device, const PtAddress *wanted)
     return address_matches(&device->address, wanted) || pt_same_host(&device->mac, wanted);
 }
 
+void pt_selection_link_client(PtSelection *selection, const PtAddress *mac, const PtAddress *ip)
+{
+    if (address_matches(ip, &selection->client))
+        selection->client_alias = *mac;
+    else if (address_matches(mac, &selection->client))
+        selection->client_alias = pt_host_of(ip);
+}
+
 bool pt_selection_is_empty(const PtSelection *s)
 {
     return !s->protos && !s->has_station && !s->device.family && !s->client.family &&
@@ -98,7 +106,8 @@ static bool selects_peers(const PtSelection *selection, const PtDevice *device,
 {
     return (!selection->device.family || pt_device_matches(device, &selection->device) ||
             pt_address_equal(server, &selection->device)) &&
-           (!selection->client.family || address_matches(client, &selection->client));
+           (!selection->client.family || address_matches(client, &selection->client) ||
+            (selection->client_alias.family && pt_same_host(client, &selection->client_alias)));
 }
 
 static bool filter_matches(const PtSelection *selection, const PtStamp *at, const PtAddress *client,

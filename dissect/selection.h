@@ -13,6 +13,7 @@ typedef struct PtMoment {
 typedef struct PtSelection {
     char **protos;
     PtAddress device, client; /* a port of 0 stands for any */
+    PtAddress client_alias;   /* its MAC for its IP address, or the reverse, once that is known */
     bool has_station;
     int32_t station;
     PtMoment since, until;
@@ -30,6 +31,9 @@ bool pt_selection_parse_frames(PtSelection *selection, const char *text, GError 
 
 /* Whether the user's address, with or without a port, means this device. */
 bool pt_device_matches(const PtDevice *device, const PtAddress *wanted);
+
+/* From now on a client that is chosen by one of these addresses is chosen by both. */
+void pt_selection_link_client(PtSelection *selection, const PtAddress *mac, const PtAddress *ip);
 
 bool pt_selection_is_empty(const PtSelection *selection);
 /* `start` is the capture's first frame. */

@@ -1,26 +1,12 @@
 /* A broadcast question, which each Wi-Fi module answers with `IP,MAC,module,version`. */
 #include "dissect/dobot/dobot.h"
+#include "dissect/questions.h"
 
 #include <plctrace/text.h>
 
 enum { LONGEST_ANSWER = 128 };
 
 static const char discovery_op[] = "discovery";
-
-static void *make_questions(PtRun *run)
-{
-    return pt_pending_new(run);
-}
-
-static void leave_to_the_run(void *questions G_GNUC_UNUSED)
-{
-}
-
-static PtPending *questions(PtRun *run)
-{
-    static const PtShared shared = {make_questions, leave_to_the_run};
-    return pt_shared(run, &shared);
-}
 
 static uint64_t key_of(const PtAddress *client)
 {
@@ -29,10 +15,7 @@ static uint64_t key_of(const PtAddress *client)
 
 static PtRecord *latest_question(PtRun *run, const PtAddress *client)
 {
-    PtRecord *latest = NULL;
-    for (PtRecord *next; (next = pt_pending_find(questions(run), key_of(client), latest));)
-        latest = next;
-    return latest;
+    return pt_pending_find_newest(pt_open_questions(run), key_of(client));
 }
 
 static PtBytes without_line_end(PtBytes text)
@@ -95,7 +78,7 @@ void pt_dobot_discovery_message(PtFlow *flow, const PtMessage *message)
     record->op = discovery_op;
     record->access = PT_READ;
     if (asks) {
-        pt_record_await(record, questions(run), key_of(message->source));
+        pt_record_await(record, pt_open_questions(run), key_of(message->source));
     } else {
         pt_record_orphan(record);
         pt_record_done(record);

@@ -11,12 +11,6 @@ enum {
     LONGEST_BINARY_NOISE = 24,
 };
 
-typedef struct KeptReply {
-    PtMessage message;
-    PtStamp at;
-    uint8_t bytes[];
-} KeptReply;
-
 typedef struct DobotFlow {
     GPtrArray *kept_back;
     size_t stale[2]; /* by role: the bytes of an unfinished frame that `measure` has seen */
@@ -124,10 +118,7 @@ static uint8_t id_of(const PtMessage *message)
 
 static PtRecord *newest_request(PtFlow *flow, const PtMessage *reply)
 {
-    PtRecord *newest = NULL;
-    for (PtRecord *next; (next = pt_pending_find(pt_flow_pending(flow), id_of(reply), newest));)
-        newest = next;
-    return newest;
+    return pt_pending_find_newest(pt_flow_pending(flow), id_of(reply));
 }
 
 /* The last replies belong to the last requests, and like requests before those were given up. */
@@ -146,13 +137,9 @@ static void settle(PtFlow *flow)
 static void keep_back(PtFlow *flow, const PtMessage *message)
 {
     DobotFlow *state = pt_flow_state(flow);
-    KeptReply *copy = g_malloc(sizeof *copy + message->bytes.size);
-    *copy = (KeptReply){*message, *message->at};
-    copy->message.at = &copy->at;
-    copy->message.bytes.data = memcpy(copy->bytes, message->bytes.data, message->bytes.size);
     if (!state->kept_back)
         state->kept_back = g_ptr_array_new_with_free_func(g_free);
-    g_ptr_array_add(state->kept_back, copy);
+    g_ptr_array_add(state->kept_back, pt_message_copy(message));
     if (state->kept_back->len == MOST_KEPT_BACK)
         settle(flow);
 }

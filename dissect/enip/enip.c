@@ -1,7 +1,7 @@
 /* The encapsulation protocol over TCP and UDP. */
 #include "dissect/enip/enip.h"
 
-#include "dissect/enip/broadcast.h"
+#include "dissect/questions.h"
 
 /* Two devices may ask each other from the same port, so each datagram tells its own role. */
 static void take_list_datagram(PtRun *run, const PtMessage *message, const EnipMessage *parsed)

@@ -78,8 +78,6 @@ EnipIoData pt_enip_io_data(const PtRecord *record);
 
 /* For the dissector's own files. */
 
-typedef struct EnipHeldReply EnipHeldReply;
-
 /* The stream that one direction of a flow had last, which is usually the next one's too. */
 typedef struct EnipStreamCache {
     struct EnipStream *stream;
@@ -89,7 +87,7 @@ typedef struct EnipStreamCache {
 
 typedef struct EnipFlow {
     EnipStreamCache requests, replies;
-    EnipHeldReply *held;
+    PtMessage *held; /* a reply that may be for either of two requests */
     uint32_t session, serial;
     bool registered; /* the whole session is in the capture, so far */
     bool noted_roles;

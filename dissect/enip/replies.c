@@ -10,12 +10,6 @@
 #define SHORTEST_PATIENCE (50 * PT_MILLISECOND)
 enum { ABANDONED_RATIO = 3 };
 
-struct EnipHeldReply {
-    PtMessage message;
-    PtStamp at;
-    uint8_t bytes[];
-};
-
 typedef struct Answer {
     PtFlow *flow;
     const PtMessage *message;
@@ -265,24 +259,15 @@ static void read_answer(Answer *answer, PtFlow *flow, const PtMessage *message,
     }
 }
 
-static void hold(EnipFlow *state, const PtMessage *message)
-{
-    EnipHeldReply *held = state->held = g_malloc(sizeof *held + message->bytes.size);
-    held->message = *message;
-    held->at = *message->at;
-    held->message.at = &held->at;
-    held->message.bytes.data = memcpy(held->bytes, message->bytes.data, message->bytes.size);
-}
-
 /* A second reply shows that the held one was only late. Anything else shows that it was not. */
 static void release_held(PtFlow *flow, bool was_late)
 {
     EnipFlow *state = pt_flow_state(flow);
-    g_autofree EnipHeldReply *held = g_steal_pointer(&state->held);
+    g_autofree PtMessage *held = g_steal_pointer(&state->held);
     EnipMessage reply;
-    pt_enip_parse(held->message.bytes, &reply);
+    pt_enip_parse(held->bytes, &reply);
     Answer answer;
-    read_answer(&answer, flow, &held->message, &reply);
+    read_answer(&answer, flow, held, &reply);
     PtRecord *oldest = next_fitting(&answer, NULL);
     if (!oldest) {
         add_orphans(&answer);
@@ -333,7 +318,7 @@ void pt_enip_take_reply(PtFlow *flow, const PtMessage *message, const EnipMessag
     } else if (G_LIKELY(!seems_abandoned(&answer, request, newest_fitting(&answer, request)))) {
         pair(&answer, request);
     } else {
-        hold(state, message);
+        state->held = pt_message_copy(message);
         /* The I/O that follows a Forward Open cannot wait to be told what it is. */
         if (pt_enip_notes(request)->form == CIP_FORM_OPEN)
             release_held(flow, false);

@@ -1,5 +1,6 @@
 /* Logix tag services: their data types, and a point for each element. */
 #include "dissect/enip/cip.h"
+#include "dissect/util/values.h"
 
 enum {
     FIRST_ELEMENTARY = 0xc1,
@@ -83,16 +84,7 @@ PtValue pt_cip_number(PtCursor *in, PtType type, size_t size)
                     : size == 2 ? pt_le16(in)
                     : size == 4 ? pt_le32(in)
                                 : pt_le64(in);
-    if (type == PT_BOOL)
-        return pt_bool(bits != 0);
-    if (type == PT_F32)
-        return pt_real(type, pt_float_from_bits((uint32_t)bits));
-    if (type == PT_F64)
-        return pt_real(type, pt_double_from_bits(bits));
-    if (type <= PT_U64)
-        return pt_unsigned(type, bits);
-    uint64_t sign = UINT64_C(1) << (8 * CLAMP(size, 1, 8) - 1);
-    return pt_signed(type, (int64_t)((bits ^ sign) - sign));
+    return pt_value_of_bits(type, bits, 8 * CLAMP(size, 1, 8));
 }
 
 static PtValue read_element(PtCursor *in, const CipTagType *type)

@@ -10,12 +10,6 @@
 /* A client that waited this many times the later request's latency had given the earlier up. */
 enum { ABANDONED_RATIO = 3, MOST_DOUBTFUL = 256 };
 
-typedef struct Doubtful {
-    PtMessage message;
-    PtStamp at;
-    uint8_t bytes[];
-} Doubtful;
-
 static uint16_t key_of(const PtFlow *flow, const ModbusAdu *adu)
 {
     return pt_flow_protocol(flow) == &pt_modbus ? adu->transaction : (uint16_t)adu->unit;
@@ -143,14 +137,9 @@ static PT_COLD void settle_doubts(PtFlow *flow)
 static void keep_back(PtFlow *flow, const PtMessage *message)
 {
     ModbusFlow *state = pt_flow_state(flow);
-    Doubtful *copy = g_malloc(sizeof *copy + message->bytes.size);
-    copy->message = *message;
-    copy->at = *message->at;
-    copy->message.at = &copy->at;
-    copy->message.bytes.data = memcpy(copy->bytes, message->bytes.data, message->bytes.size);
     if (!state->doubtful)
         state->doubtful = g_ptr_array_new_with_free_func(g_free);
-    g_ptr_array_add(state->doubtful, copy);
+    g_ptr_array_add(state->doubtful, pt_message_copy(message));
     if (state->doubtful->len == MOST_DOUBTFUL)
         settle_doubts(flow);
 }

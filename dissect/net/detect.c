@@ -135,7 +135,7 @@ static void release_backlog(PtFlow *flow)
     g_free(backlog);
 }
 
-static void bind(PtFlow *flow, const PtProtocol *protocol, unsigned server_side)
+static void assign_protocol(PtFlow *flow, const PtProtocol *protocol, unsigned server_side)
 {
     flow->protocol = protocol;
     /* On a serial port the computer is the client by name, whatever it sends. */
@@ -218,7 +218,7 @@ void pt_detect_conclude(PtFlow *flow)
         return;
     if (is_convincing(backlog)) {
         const PtProtocol *protocol = backlog->best.protocol;
-        bind(flow, protocol, guess_server(flow, protocol, waiting_at(backlog, 0)->side));
+        assign_protocol(flow, protocol, guess_server(flow, protocol, waiting_at(backlog, 0)->side));
     } else {
         release_backlog(flow);
         lose_step(flow);
@@ -274,9 +274,9 @@ static Answer ask_again(PtFlow *flow, unsigned side, size_t missing, bool *undec
 static bool settles(PtFlow *flow, unsigned side, Answer answer)
 {
     if (answer.verdict >= PT_FROM_CLIENT)
-        bind(flow, answer.protocol, answer.verdict == PT_FROM_SERVER ? side : !side);
+        assign_protocol(flow, answer.protocol, answer.verdict == PT_FROM_SERVER ? side : !side);
     else if (answer.verdict == PT_PLAUSIBLE && !answer.protocol->probe)
-        bind(flow, answer.protocol, guess_server(flow, answer.protocol, side));
+        assign_protocol(flow, answer.protocol, guess_server(flow, answer.protocol, side));
     return flow->protocol != NULL;
 }
 

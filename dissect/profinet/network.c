@@ -346,6 +346,7 @@ void pt_pn_learn_relation(PnNetwork *network, PtRecord *connect, const PnRelatio
     if (relation->iocr_count == 0 || relation->macs[PT_SERVER].family != PT_MAC)
         return;
     connect->device = pt_device_link(network->run, &relation->macs[PT_SERVER], &host);
+    pt_client_link(network->run, &relation->macs[PT_CLIENT], &connect->client);
     STATION_AT(network, &relation->macs[PT_CLIENT])->is_controller = true;
     STATION_AT(network, &relation->macs[PT_SERVER])->peer = relation->macs[PT_CLIENT];
     pt_pn_learn_device(network, &relation->macs[PT_SERVER], NULL);

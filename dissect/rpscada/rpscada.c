@@ -1,6 +1,6 @@
 #include "dissect/rpscada/rpscada.h"
 
-#include "dissect/enip/broadcast.h"
+#include "dissect/questions.h"
 
 /* Answers go to the master's fixed port, not the one it asked from, so only its host counts. */
 static uint64_t key_of(const PtAddress *master)

@@ -33,6 +33,9 @@ typedef struct PtMessage {
     const PtStamp *at;
 } PtMessage;
 
+/* For a message of a flow that is kept back. Good while the flow lasts; g_free() it. */
+PT_API PtMessage *pt_message_copy(const PtMessage *message);
+
 typedef struct PtProbe {
     PtRun *run;
     PtBytes bytes;  /* from the start of a segment or datagram on */
@@ -78,6 +81,7 @@ struct PtProtocol {
     /*
      * The length of the message that starts at `bytes`, which may be more than has come yet.
      * While `hunting` (after a gap or rubbish) every offset is tried, so it must be stricter.
+     * It may be asked twice about the same bytes.
      * Without it, `message` gets each datagram whole, and a stream's bytes as they come, in order.
      */
     ptrdiff_t (*measure)(PtFlow *flow, PtRole from, PtBytes bytes, bool hunting);
@@ -149,6 +153,7 @@ PT_API PtPending *pt_pending_new(PtRun *run);
 PT_API PtRecord *pt_pending_find(const PtPending *pending, uint64_t key, const PtRecord *after);
 /* The same for any key. */
 PT_API PtRecord *pt_pending_next(const PtPending *pending, const PtRecord *after);
+PT_API PtRecord *pt_pending_find_newest(const PtPending *pending, uint64_t key);
 
 /* Devices and cycles */
 
@@ -156,6 +161,8 @@ PT_API PtRecord *pt_pending_next(const PtPending *pending, const PtRecord *after
 PT_API const PtDevice *pt_device(PtRun *run, const PtProtocol *protocol, const PtAddress *server);
 /* From now on the two addresses are one device, named by `ip`. */
 PT_API const PtDevice *pt_device_link(PtRun *run, const PtAddress *mac, const PtAddress *ip);
+/* The same for a client, so that --client selects its records by either. */
+PT_API void pt_client_link(PtRun *run, const PtAddress *mac, const PtAddress *ip);
 /* Holds records back a few seconds, so that those from before pt_device_link() get its name. */
 PT_API void pt_device_await_name(PtRun *run, const PtDevice *device);
 /* A lasting copy of `cycle`, with its index set. NULL beyond the limit. */

@@ -176,3 +176,14 @@ def test_err_rta_is_an_error_unless_a_release_brought_it():
     (release,), (watchdog,) = (only(dissect(path), "err_rta") for path in (SESSION, WATCHDOG))
     assert (release["status"], release["detail"]["pnio_status"]) == ("ok", "cf81fd0f")
     assert watchdog["error"] == {"code": 0xCF81FD05, "name": "watchdog_expired"}
+
+
+@pytest.mark.parametrize("op", ["connect", "output_data"])
+def test_a_controller_is_selected_by_either_of_its_addresses(op):
+    records = dissect(SESSION)
+    start = next(record["frame"] for record in records if record["op"] == "connect")
+    client = next(record["client"] for record in records if record["op"] == op)
+    chosen = dissect(SESSION, "--client", client.split(":")[0] if op == "connect" else client)
+    assert {"connect", "output_data", "input_data"} <= {record["op"] for record in chosen}
+    assert [r for r in chosen if r["frame"] >= start] == [r for r in records if r["frame"] >= start]
+    assert dissect(SESSION, "--client", "192.0.2.99") == []

@@ -1,9 +1,11 @@
 /* Questions over UDP, whose answers may come from any number of hosts and ports. */
-#ifndef DISSECT_ENIP_BROADCAST_H
-#define DISSECT_ENIP_BROADCAST_H
+#ifndef DISSECT_QUESTIONS_H
+#define DISSECT_QUESTIONS_H
 
 #include <plctrace/protocol.h>
 
+/* Those of all protocols, so their keys must be hashes. */
+PtPending *pt_open_questions(PtRun *run);
 /* The record for a question. That of any broadcast has the device 255.255.255.255. */
 PtRecord *pt_question_new(PtRun *run, const PtProtocol *protocol, const PtMessage *message);
 /* Leaves a question waiting. Its answers will have the same `key`. */

@@ -1,4 +1,4 @@
-#include "dissect/enip/broadcast.h"
+#include "dissect/questions.h"
 
 #define SHORTEST_PATIENCE (50 * PT_MILLISECOND)
 
@@ -12,7 +12,11 @@ static void leave_to_run(void *pending)
     (void)pending;
 }
 
-static const PtShared open_questions = {make_pending, leave_to_run};
+PtPending *pt_open_questions(PtRun *run)
+{
+    static const PtShared shared = {make_pending, leave_to_run};
+    return pt_shared(run, &shared);
+}
 
 static bool is_broadcast(const PtMessage *message)
 {
@@ -41,7 +45,7 @@ static uint64_t key_for_host(uint64_t key, const PtAddress *host)
 
 void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message, uint64_t key)
 {
-    PtPending *pending = pt_shared(run, &open_questions);
+    PtPending *pending = pt_open_questions(run);
     if (!is_broadcast(message))
         key = key_for_host(key, message->destination);
     /* Whoever asks again after a while has stopped waiting for the last time. */
@@ -55,11 +59,10 @@ void pt_question_await(PtRun *run, PtRecord *question, const PtMessage *message,
 PtRecord *pt_question_answered(PtRun *run, const PtProtocol *protocol, const PtMessage *answer,
                                uint64_t key)
 {
-    PtPending *pending = pt_shared(run, &open_questions);
+    PtPending *pending = pt_open_questions(run);
     PtRecord *record = pt_pending_find(pending, key_for_host(key, answer->source), NULL);
     if (!record) {
-        for (PtRecord *next; (next = pt_pending_find(pending, key, record));)
-            record = next;
+        record = pt_pending_find_newest(pending, key);
         if (!record) {
             record = pt_record_new(run, protocol, answer, PT_SERVER,
                                    pt_device(run, protocol, answer->source));
