@@ -4,6 +4,13 @@ set(CMAKE_SYSTEM_NAME Linux)
 set(CMAKE_C_COMPILER ${triplet}-gcc)
 set(CMAKE_LIBRARY_ARCHITECTURE ${triplet})
 
+# CMake's trial builds read this file again, and get our environment but not our variables.
+if(CMAKE_SYSROOT)
+  set(ENV{PLCTRACE_SYSROOT} ${CMAKE_SYSROOT})
+elseif(DEFINED ENV{PLCTRACE_SYSROOT})
+  set(CMAKE_SYSROOT $ENV{PLCTRACE_SYSROOT})
+endif()
+
 set(ENV{PKG_CONFIG_LIBDIR}
     ${CMAKE_SYSROOT}/usr/lib/${triplet}/pkgconfig:${CMAKE_SYSROOT}/usr/share/pkgconfig)
 if(CMAKE_SYSROOT)

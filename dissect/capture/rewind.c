@@ -62,7 +62,7 @@ void pt_rewind_mark(PtRewind *rewind, uint64_t offset)
     if (!rewind->kept)
         return;
     PtBytes blocks = since_mark(rewind);
-    blocks.size = MIN(blocks.size, offset - rewind->mark);
+    blocks.size = (size_t)MIN(blocks.size, offset - rewind->mark);
     /* libpcap stops after a packet, so one at the start is all that there is. */
     if (!starts_with_packet(blocks)) {
         pt_add_bytes(rewind->kept, blocks);

@@ -103,7 +103,7 @@ static Conversation *conversation_of(PtInventory *inventory, const PtRecord *rec
 static bool is_of_a_new_sort(PtInventory *inventory, const PtRecord *record)
 {
     uint64_t hash = pt_hash(pt_hash(g_str_hash(record->op), record->device->index), record->topic);
-    size_t bit = pt_hash(hash, record->status) >> (64 - SORT_BITS);
+    size_t bit = (size_t)(pt_hash(hash, record->status) >> (64 - SORT_BITS));
     bool is_new = !(inventory->sorts_seen[bit / 8] >> bit % 8 & 1);
     inventory->sorts_seen[bit / 8] |= (uint8_t)(1 << bit % 8);
     return is_new;

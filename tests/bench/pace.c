@@ -4,8 +4,8 @@
  *   pace send PORT COUNT NS      the bare sender: clock_nanosleep and nothing else
  *   pace capture COUNT NS        the same traffic as a capture, on standard output
  */
-#include "replay/endpoint.h"
 #include "replay/recorder.h"
+#include "replay/transport/socket.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
