@@ -13,7 +13,7 @@ static uint8_t checksum_of(uint8_t id, uint8_t control, PtBytes parameters)
     return (uint8_t)-sum;
 }
 
-static ptrdiff_t claimed_size(PtBytes bytes)
+PT_INLINE ptrdiff_t claimed_size(PtBytes bytes)
 {
     for (size_t i = 0; i < MIN(bytes.size, LENGTH_AT); i++) {
         if (bytes.data[i] != DOBOT_SYNC)
@@ -26,7 +26,7 @@ static ptrdiff_t claimed_size(PtBytes bytes)
 }
 
 /* Returns the size of the parameters, or a negative number. */
-static ptrdiff_t parse_header(PtCursor *in, DobotFrame *out)
+PT_INLINE ptrdiff_t parse_header(PtCursor *in, DobotFrame *out)
 {
     ptrdiff_t size = claimed_size(pt_take(in, LENGTH_AT + 1));
     *out = (DobotFrame){0};

@@ -105,7 +105,7 @@ bool pt_enip_parse(PtBytes bytes, EnipMessage *out)
     return true;
 }
 
-bool pt_enip_parse_io(PtBytes bytes, EnipIoFrame *out)
+PT_HOT bool pt_enip_parse_io(PtBytes bytes, EnipIoFrame *out)
 {
     if (G_UNLIKELY(bytes.size < ENIP_IO_HEADERS_SIZE))
         return false;

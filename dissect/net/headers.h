@@ -1,4 +1,4 @@
-/* The numbers of Ethernet, IP and TCP that more than one file needs. */
+/* The numbers of Ethernet, IP, UDP and TCP that more than one file needs. */
 #ifndef DISSECT_NET_HEADERS_H
 #define DISSECT_NET_HEADERS_H
 
@@ -11,6 +11,7 @@ enum {
     PT_IPV4_MORE_FRAGMENTS = 0x2000,
     PT_IPV4_OFFSET_MASK = 0x1fff,
 
+    PT_UDP_HEADER_SIZE = 8,
     PT_TCP_HEADER_SIZE = 20,
     PT_TCP_FIN = 0x01,
     PT_TCP_SYN = 0x02,

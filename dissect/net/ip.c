@@ -90,9 +90,7 @@ static bool is_mirrored(PtRun *run, const PtPacket *packet, const PtFragment *fr
     if (fragment->protocol == IPPROTO_TCP && fragment->offset == 0 &&
         packet->payload.size >= PT_TCP_HEADER_SIZE)
         return pt_mirror_is_copy(run, pt_mirror_segment_hash(packet, fragment->id));
-    uint64_t place = (uint64_t)fragment->id << 32 | fragment->offset;
-    uint64_t hash = pt_hash(pt_hash(0, pt_packet_hosts(packet)), place);
-    return pt_mirror_is_copy(run, pt_mirror_hash(hash, packet->payload));
+    return pt_mirror_is_copy(run, pt_mirror_packet_hash(packet, fragment->id, fragment->offset));
 }
 
 static void transport_input(PtRun *run, PtPacket *packet, uint8_t protocol)

@@ -12,6 +12,7 @@ enum {
     LINUX_802_2 = 0x0004,
     LINUX_CAN = 0x000c,
     LINUX_CAN_FD = 0x000d,
+    ETHERNET_HEADER_SIZE = 14,
     LARGEST_802_3_LENGTH = 1500,
     ETHERTYPE_IPV4 = 0x0800,
     ETHERTYPE_VLAN = 0x8100,
@@ -59,7 +60,7 @@ static bool is_mirrored(PtRun *run, const PtPacket *packet, uint16_t ethertype)
     return pt_mirror_is_copy(run, pt_mirror_hash(hash, bytes));
 }
 
-static PT_ASIDE void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethertype)
+PT_INLINE void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t ethertype)
 {
     if (is_mirrored(run, packet, ethertype))
         return;
@@ -77,7 +78,7 @@ PT_INLINE uint16_t snap_ethertype(PtCursor *in)
     return is_snap ? pt_be16(in) : LINUX_802_2;
 }
 
-static void ethertype_input(PtRun *run, PtPacket *packet, PtBytes rest, uint16_t ethertype)
+PT_INLINE void ethertype_input(PtRun *run, PtPacket *packet, PtBytes rest, uint16_t ethertype)
 {
     PtCursor in = pt_cursor(rest);
     while (ethertype == ETHERTYPE_VLAN || ethertype == ETHERTYPE_SERVICE_VLAN ||
@@ -106,23 +107,28 @@ static void can_input(PtRun *run, PtPacket *packet, PtBytes rest)
         pt_census_count(run, PT_CENSUS_CAN, 0);
 }
 
-/* Linux's "any" interface keeps only the sender's address. */
-static void cooked_input(PtRun *run, PtPacket *packet)
+/* These two return the EtherType. */
+
+PT_INLINE uint16_t parse_ethernet(PtCursor *in, PtPacket *packet)
 {
-    PtCursor in = pt_cursor(packet->frame->bytes);
-    bool version_2 = packet->frame->link_type == DLT_LINUX_SLL2;
-    uint16_t protocol = version_2 ? pt_be16(&in) : 0;
-    pt_skip(&in, version_2 ? 9 : 4);
-    size_t address_size = version_2 ? pt_u8(&in) : pt_be16(&in);
-    PtBytes address = pt_take(&in, 8);
-    if (!version_2)
-        protocol = pt_be16(&in);
-    if (address_size == PT_MAC_SIZE && pt_ok(&in))
+    PtCursor header = pt_sub(in, ETHERNET_HEADER_SIZE);
+    if (!pt_ok(&header))
+        return 0;
+    packet->destination_mac = pt_take(&header, PT_MAC_SIZE).data;
+    packet->source_mac = pt_take(&header, PT_MAC_SIZE).data;
+    return pt_be16(&header);
+}
+
+/* Linux's "any" interface keeps only the sender's address. */
+PT_INLINE uint16_t parse_cooked(PtCursor *in, PtPacket *packet, bool version_2)
+{
+    uint16_t protocol = version_2 ? pt_be16(in) : 0;
+    pt_skip(in, version_2 ? 9 : 4);
+    size_t address_size = version_2 ? pt_u8(in) : pt_be16(in);
+    PtBytes address = pt_take(in, 8);
+    if (address_size == PT_MAC_SIZE && pt_ok(in))
         packet->source_mac = address.data;
-    if (protocol == LINUX_CAN || protocol == LINUX_CAN_FD)
-        can_input(run, packet, pt_rest(&in));
-    else
-        ethertype_input(run, packet, pt_rest(&in), protocol);
+    return version_2 ? protocol : pt_be16(in);
 }
 
 static void foreign_link_input(PtRun *run, PtPacket *packet)
@@ -143,57 +149,51 @@ static PT_ASIDE void any_link_input(PtRun *run, const PtFrame *frame)
         frame->wire_size > frame->bytes.size ? frame->wire_size - frame->bytes.size : 0;
     PtPacket packet = {.frame = frame, .missing = missing, .frames = 1};
 
+    uint16_t ethertype = ETHERTYPE_IPV4;
     switch (frame->link_type) {
-    case DLT_EN10MB: {
-        PtBytes macs = pt_take(&in, 2 * PT_MAC_SIZE);
-        if (pt_ok(&in)) {
-            packet.destination_mac = macs.data;
-            packet.source_mac = macs.data + PT_MAC_SIZE;
-        }
-        uint16_t ethertype = pt_be16(&in);
-        ethertype_input(run, &packet, pt_rest(&in), ethertype);
+    case DLT_EN10MB:
+        ethertype = parse_ethernet(&in, &packet);
         break;
-    }
     case DLT_LINUX_SLL:
     case DLT_LINUX_SLL2:
-        cooked_input(run, &packet);
-        break;
+        ethertype = parse_cooked(&in, &packet, frame->link_type == DLT_LINUX_SLL2);
+        if (ethertype != LINUX_CAN && ethertype != LINUX_CAN_FD)
+            break;
+        /* fall through */
+    case DLT_CAN_SOCKETCAN:
+        can_input(run, &packet, pt_rest(&in));
+        return;
     case DLT_NULL:
     case DLT_LOOP:
         /* The address family's number and byte order vary; the IP version does not. */
         pt_skip(&in, 4);
-        ethertype_input(run, &packet, pt_rest(&in), ETHERTYPE_IPV4);
         break;
     case DLT_RAW:
     case LINKTYPE_RAW:
     case DLT_IPV4:
     case DLT_IPV6:
-        ethertype_input(run, &packet, pt_rest(&in), ETHERTYPE_IPV4);
-        break;
-    case DLT_CAN_SOCKETCAN:
-        can_input(run, &packet, frame->bytes);
         break;
     case DLT_USB_LINUX:
     case DLT_USB_LINUX_MMAPPED:
     case DLT_USBPCAP:
         pt_usb_input(run, frame);
         pt_census_count(run, PT_CENSUS_USB, 0);
-        break;
+        return;
     default:
         foreign_link_input(run, &packet);
+        return;
     }
+    ethertype_input(run, &packet, pt_rest(&in), ethertype);
 }
 
 PT_HOT void pt_link_input(PtRun *run, const PtFrame *frame)
 {
     PtCursor in = pt_cursor(frame->bytes);
-    PtCursor header = pt_sub(&in, 2 * PT_MAC_SIZE + 2);
-    if (G_LIKELY(frame->link_type == DLT_EN10MB && pt_ok(&header))) {
-        pt_skip(&header, 2 * PT_MAC_SIZE);
-        if (G_LIKELY(pt_be16(&header) == ETHERTYPE_IPV4 && frame->wire_size <= frame->bytes.size &&
-                     pt_predicted_input(run, pt_rest(&in))))
-            return;
-    }
+    PtPacket unused;
+    if (G_LIKELY(frame->link_type == DLT_EN10MB && frame->wire_size <= frame->bytes.size &&
+                 parse_ethernet(&in, &unused) == ETHERTYPE_IPV4 &&
+                 pt_predicted_input(run, pt_rest(&in))))
+        return;
     PtFrame copy = *frame;
     any_link_input(run, &copy);
 }

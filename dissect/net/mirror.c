@@ -56,6 +56,12 @@ uint64_t pt_mirror_hash(uint64_t hash, PtBytes payload)
     return hash_in_pairs(hash, payload.data + payload.size - TAIL, TAIL);
 }
 
+PT_HOT uint64_t pt_mirror_packet_hash(const PtPacket *packet, uint32_t id, size_t offset)
+{
+    uint64_t hash = pt_hash(pt_hash(0, pt_packet_hosts(packet)), (uint64_t)id << 32 | offset);
+    return pt_mirror_hash(hash, packet->payload);
+}
+
 /* Ports, sequence numbers, flags and the length identify a segment. */
 PT_HOT uint64_t pt_mirror_segment_hash(const PtPacket *packet, uint32_t id)
 {

@@ -1,6 +1,6 @@
 /*
- * Header prediction, as in a TCP stack. Most frames are the next segment of a known stream with
- * nothing amiss, in plain IPv4. They need few of the layers' tests, and so take a
+ * Header prediction, as in a TCP stack. Most frames are plain IPv4, and the next segment or
+ * datagram of a known flow with nothing amiss. They need few of the layers' tests, and so take a
  * shortcut. It must do just what the layers would, and leaves them whatever is in doubt.
  */
 #ifndef DISSECT_NET_PREDICT_H

@@ -2,10 +2,8 @@
 #include "dissect/net/flow.h"
 #include "dissect/run_state.h"
 
-enum { UDP_HEADER_SIZE = 8 };
-
 /* NULL for a datagram that no protocol wants. */
-static PT_ASIDE PtSide *open_flow(PtRun *run, const PtPacket *packet)
+static PtSide *open_flow(PtRun *run, const PtPacket *packet)
 {
     PtEnds ends = pt_packet_ends(packet);
     if (!pt_detect_may_start(run, packet, &ends))
@@ -16,7 +14,7 @@ static PT_ASIDE PtSide *open_flow(PtRun *run, const PtPacket *packet)
 void pt_udp_input(PtRun *run, PtPacket *packet)
 {
     PtCursor in = pt_cursor(packet->payload);
-    PtCursor header = pt_sub(&in, UDP_HEADER_SIZE);
+    PtCursor header = pt_sub(&in, PT_UDP_HEADER_SIZE);
     if (!pt_ok(&header)) {
         pt_census_count(run, PT_CENSUS_DAMAGED, 0);
         return;
@@ -25,7 +23,7 @@ void pt_udp_input(PtRun *run, PtPacket *packet)
     size_t length = pt_be16(&header);
     size_t size = pt_left(&in);
     packet->payload =
-        pt_take(&in, length >= UDP_HEADER_SIZE ? MIN(size, length - UDP_HEADER_SIZE) : size);
+        pt_take(&in, length >= PT_UDP_HEADER_SIZE ? MIN(size, length - PT_UDP_HEADER_SIZE) : size);
     pt_census_count(run, PT_CENSUS_UDP_PORT, pt_packet_lower_port(packet));
     if (packet->payload.size == 0)
         return;
@@ -40,9 +38,6 @@ void pt_udp_input(PtRun *run, PtPacket *packet)
         if (!side->peer->saw_packet)
             pt_set_mac(&side->peer->mac, packet->destination_mac);
     }
-    if (G_LIKELY(packet->missing == 0 && packet->frames == 1))
-        pt_framing_feed(side, packet->payload);
-    else
-        pt_flow_feed(side->flow, pt_side_number(side),
-                     &(PtChunk){packet->payload, packet->missing, packet->frames, &run->now});
+    PtChunk chunk = {packet->payload, packet->missing, packet->frames, &run->now};
+    pt_flow_feed(side->flow, pt_side_number(side), &chunk);
 }

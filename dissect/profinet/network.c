@@ -1,4 +1,5 @@
 #include "dissect/profinet/network.h"
+#include "dissect/util/hot.h"
 
 /* Each cycle and each alarm channel is filed twice: with its destination, and without. */
 enum { STREAMS_PER_CYCLE = 6, LEAST_ROOM = 1024, MOST_UNPLACED = 2048 };
@@ -93,8 +94,8 @@ static void make_key(uint8_t *key, const PtAddress *source, const PtAddress *des
     memcpy(key + sizeof words[0], &words[1], sizeof words[1]);
 }
 
-PnStream *pt_pn_find_stream(PnNetwork *network, const PtAddress *source,
-                            const PtAddress *destination, uint32_t id)
+PT_HOT PnStream *pt_pn_find_stream(PnNetwork *network, const PtAddress *source,
+                                   const PtAddress *destination, uint32_t id)
 {
     uint8_t key[sizeof((PnStream *)NULL)->key];
     make_key(key, source, destination, id);

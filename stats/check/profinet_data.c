@@ -1,4 +1,5 @@
 /* What cyclic frames, alarms and the list of modules say is wrong. */
+#include "dissect/util/hot.h"
 #include "stats/check/profinet.h"
 
 #include <plctrace/text.h>
@@ -21,8 +22,8 @@ const PtRule pt_pn_module_mismatch = {
 
 enum { SETTLING_CYCLES = 3 };
 
-static void say_faults(PtFindings *findings, const PtRecord *record, unsigned faults,
-                       uint8_t data_status)
+static PT_COLD void say_faults(PtFindings *findings, const PtRecord *record, unsigned faults,
+                               uint8_t data_status)
 {
     static const PtName meanings[] = {
         {PN_DATA_VALID, "are marked invalid, so the consumer ignores them"},
@@ -49,8 +50,8 @@ static bool is_bad(const PnItem *item, PtBytes data)
            !(data.data[item->offset + item->length] & PN_GOOD);
 }
 
-static void say_bad_iops(PtFindings *findings, const PtRecord *record, const PnItem *item,
-                         uint8_t iops)
+static PT_COLD void say_bad_iops(PtFindings *findings, const PtRecord *record, const PnItem *item,
+                                 uint8_t iops)
 {
     static const char *const finders[] = {"the submodule itself", "its module", "the device",
                                           "the controller"};

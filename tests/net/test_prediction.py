@@ -1,4 +1,4 @@
-"""The shortcut for predicted segments gives what the layers give. IP options rule it out."""
+"""The shortcut for predicted packets gives what the layers give. IP options rule it out."""
 
 import struct
 from dataclasses import replace
@@ -9,7 +9,13 @@ from support import rewrite
 from support.packets import ACK, FIN, MS, RST, write_pcap
 from support.tool import TESTDATA, run
 
-CAPTURES = ["modbus/dobot-loop.pcapng", "enip/logix-connected.pcapng", "iec104/substation.pcapng"]
+CAPTURES = [
+    "modbus/dobot-loop.pcapng",
+    "enip/logix-connected.pcapng",
+    "iec104/substation.pcapng",
+    "enip/opener-io-200ms.pcapng",
+    "dobot/pydobot-udp.pcap",
+]
 NO_OPERATION = b"\1" * 4
 
 
