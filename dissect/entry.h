@@ -24,7 +24,7 @@ struct PtEntry {
     PtList in_pending;
     PtPending *pending;
     uint64_t key;
-    bool forked;
+    bool forked, is_milestone;
     PtFlow *flow; /* while the record is open; or NULL */
 
     uint8_t *heap[2]; /* the message's and the reply's bytes, where they are not inline */

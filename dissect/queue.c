@@ -1,9 +1,19 @@
 #include "dissect/entry.h"
 
+enum { BETWEEN_MILESTONES = 16 };
+
+static int earlier_frame_first(const void *first, const void *second)
+{
+    const PtEntry *a = first;
+    const PtEntry *b = second;
+    return (a->frame > b->frame) - (a->frame < b->frame);
+}
+
 void pt_queue_init(PtQueue *queue)
 {
     *queue = (PtQueue){.next_deadline = INT64_MAX};
     pt_list_init(&queue->entries);
+    queue->milestones = g_tree_new(earlier_frame_first);
     queue->pendings = g_ptr_array_new_with_free_func(g_free);
 }
 
@@ -14,6 +24,7 @@ void pt_queue_clear(PtQueue *queue)
         queue->spare = entry->owner;
         g_free(entry);
     }
+    g_tree_unref(queue->milestones);
     g_ptr_array_unref(queue->pendings);
 }
 
@@ -22,18 +33,28 @@ static PtEntry *entry_at(PtList *link)
     return PT_OWNER(link, PtEntry, in_queue);
 }
 
-/* Late entries come in runs, as a hole's segments do, so the search starts at the one before. */
-static PT_ASIDE PtList *place_for(PtQueue *queue, PtEntry *late)
+/* It takes the place of a later one of the same frame. */
+static void set_milestone(PtQueue *queue, PtEntry *entry)
+{
+    PtEntry *later = g_tree_lookup(queue->milestones, entry);
+    if (later)
+        later->is_milestone = false;
+    entry->is_milestone = true;
+    g_tree_replace(queue->milestones, entry, entry);
+}
+
+/* Walks back from the next milestone, and sets more on the way, so that no long way is gone twice.
+ */
+static PT_ASIDE PtList *place_for(PtQueue *queue, const PtEntry *late)
 {
     PtList *end = &queue->entries;
-    PtList *place = queue->latest_late ? &queue->latest_late->in_queue : end->previous;
-    if (late->frame == 0)
-        return end;
-    while (place->next != end && entry_at(place->next)->frame <= late->frame)
-        place = place->next;
-    while (place != end && entry_at(place)->frame > late->frame)
+    GTreeNode *next = g_tree_upper_bound(queue->milestones, late);
+    PtList *place = next ? &((PtEntry *)g_tree_node_key(next))->in_queue : end->previous;
+    for (size_t steps = 1; place != end && entry_at(place)->frame > late->frame; steps++) {
+        if (steps % BETWEEN_MILESTONES == 0)
+            set_milestone(queue, entry_at(place));
         place = place->previous;
-    queue->latest_late = late;
+    }
     return place;
 }
 
@@ -81,9 +102,9 @@ PT_HOT void pt_entry_free(PtEntry *entry)
     if (G_UNLIKELY(entry->heap_size > 0))
         free_heap(queue, entry);
     queue->bytes -= sizeof *entry;
-    if (G_UNLIKELY(queue->latest_late == entry)) {
-        PtList *before = entry->in_queue.previous;
-        queue->latest_late = before == &queue->entries ? NULL : entry_at(before);
+    if (G_UNLIKELY(entry->is_milestone)) {
+        g_tree_remove(queue->milestones, entry);
+        entry->is_milestone = false;
     }
     pt_list_remove(&entry->in_queue);
     entry->owner = queue->spare;

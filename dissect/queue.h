@@ -13,7 +13,8 @@ typedef struct PtEntry PtEntry;
 
 typedef struct PtQueue {
     PtList entries;
-    PtEntry *spare, *latest_late;
+    PtEntry *spare;
+    GTree *milestones; /* some of the entries, by frame, to find a late one's place from */
     size_t bytes;
     int64_t next_deadline; /* of the first entry that waits, or earlier */
     GPtrArray *pendings;

@@ -18,7 +18,7 @@ ROUNDS = 7
 MEMORY_GOAL_MIB = 64
 PACE_SECONDS = 60
 OTHER_KINDS = ["enip-explicit", "enip-cyclic", "iec104", "profinet-cyclic", "mostly-other"]
-HARD_KINDS = ["modbus", "unanswered", "own-flows", "endless-gap"]
+HARD_KINDS = ["modbus", "unanswered", "own-flows", "endless-gap", "own-gaps", "iec104-own-flows"]
 
 Command = Sequence[str | Path | int]
 

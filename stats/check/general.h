@@ -17,7 +17,7 @@ static inline bool pt_check_has_room(PtFindings *findings, size_t count, const c
     if (count < pt_limit(PT_LIMIT_CYCLES))
         return true;
     pt_finding(findings, &pt_rule_capture_limit, NULL, (uintptr_t)what, record->at.frame,
-               "more than %zu %s: further ones are not checked (raise it with --limit cycles=N)",
+               "more than %zu %s: not all of them are checked (raise it with --limit cycles=N)",
                count, what);
     return false;
 }

@@ -1,5 +1,6 @@
 /* The IEC 104 check: sorts each connection's messages back into the order of the wire. */
 #include "stats/check/iec104.h"
+#include "stats/check/general.h"
 
 static const PtRule quality_rule = {
     "iec104.bad-quality", PT_SEVERITY_WARNING,
@@ -159,8 +160,9 @@ static Connection *connection_of(Check *check, const PtRecord *record, uint64_t 
         return *recent;
     Connection *connection = g_hash_table_lookup(check->connections, &record->connection);
     if (!connection) {
-        /* A selection of frames can keep the notices of their ends from us. */
-        if (g_hash_table_size(check->connections) > pt_limit(PT_LIMIT_FLOWS))
+        /* All start afresh, since a selection of frames can keep the notices of ends from us. */
+        if (!pt_check_has_room(check->findings, g_hash_table_size(check->connections),
+                               "IEC 104 connections", record))
             end_all(check);
         bool from_start = place == 2;
         connection = g_new0(Connection, 1);

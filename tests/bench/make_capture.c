@@ -93,23 +93,54 @@ static void modbus(Plant *plant)
     say(plant, 1);
 }
 
-static void unanswered(Plant *plant)
-{
-    connect_once(plant, 502);
-    add_modbus(plant, "0000 0006 01 03 0010 000a");
-    plant->now -= 140 * PT_MICROSECOND;
-    say(plant, 0);
-}
-
-static void own_flows(Plant *plant)
+static PtWire new_flow(const Plant *plant, uint16_t port)
 {
     uint32_t number = plant->turn * DEVICES + plant->device;
     PtAddress client = pt_address(PT_IPV4, (uint8_t[]){10, number >> 24, number >> 16, number >> 8},
                                   4, 40000 + (number & 0xff));
-    PtWire wire = {{client, host(10 + plant->device, 502)}, {0}};
+    return (PtWire){{client, host(10 + plant->device, port)}, {0}};
+}
+
+static void ask_in_vain(Plant *plant, PtWire *wire)
+{
     add_modbus(plant, "0000 0006 01 03 0010 000a");
     plant->now -= 140 * PT_MICROSECOND;
-    send_tcp(plant, &wire, 0, PT_TCP_ACK);
+    send_tcp(plant, wire, 0, PT_TCP_ACK);
+}
+
+static void unanswered(Plant *plant)
+{
+    connect_once(plant, 502);
+    ask_in_vain(plant, &plant->wires[plant->device]);
+}
+
+static void own_flows(Plant *plant)
+{
+    PtWire wire = new_flow(plant, 502);
+    ask_in_vain(plant, &wire);
+}
+
+/* Each flow has a request, a gap that is never filled, and another request. */
+static void own_gaps(Plant *plant)
+{
+    PtWire wire = new_flow(plant, 502);
+    ask_in_vain(plant, &wire);
+    wire.seq[0] += 12;
+    ask_in_vain(plant, &wire);
+}
+
+/* Of all protocols, this one's checks keep the most for a connection. */
+static void iec104_own_flows(Plant *plant)
+{
+    static const char *const talk[] = {
+        "6804 07000000", "6804 0b000000", "680e 00000000 6401 0600 0100 000000 14",
+        "680e 00000200 6401 0700 0100 000000 14", "680e 02000200 2d01 0600 0100 010000 01"};
+    PtWire wire = new_flow(plant, 2404);
+    for (size_t i = 0; i < G_N_ELEMENTS(talk); i++) {
+        add_hex(plant->out, talk[i]);
+        plant->now -= 140 * PT_MICROSECOND;
+        send_tcp(plant, &wire, i % 2, PT_TCP_ACK);
+    }
 }
 
 /* Every other request is missing, and nothing ever acknowledges it. */
@@ -262,6 +293,8 @@ static const struct {
     {"unanswered", unanswered},
     {"own-flows", own_flows},
     {"endless-gap", endless_gap},
+    {"own-gaps", own_gaps},
+    {"iec104-own-flows", iec104_own_flows},
 };
 
 int main(int argc, char **argv)

@@ -159,6 +159,20 @@ def test_endless_gaps_in_two_streams_keep_the_order_of_frames(tmp_path):
     assert [record["frame"] for record in json_lines(done.stdout)] == frames
 
 
+def test_gaps_in_many_streams_keep_the_order_of_frames(tmp_path):
+    chance = random.Random(1)
+    capture = Capture()
+    links = [capture.tcp(SERVER, client=("192.0.2.1", 40000 + n)) for n in range(200)]
+    frames = []
+    for n in range(2000):
+        link = chance.choice(links)
+        if chance.randrange(2):
+            link.segment(0, read(n, 0))
+        frames.append(link.request(read(n, n)))
+    done = run("dissect", "-f", "json", capture.write(tmp_path / "c.pcap"))
+    assert [record["frame"] for record in json_lines(done.stdout)] == frames
+
+
 def test_busy_flow_outlives_the_limit_on_flows(tmp_path):
     capture, link = polling(1)
     for n in range(1, 40):
