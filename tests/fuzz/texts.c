@@ -7,6 +7,9 @@
 
 #define SECTION_MARK "\xf0\x0d\xfe\xed"
 
+/* Of traffic and trees: longer ones are several times slower. */
+enum { LONGEST_SECTION = 400 };
+
 static const struct {
     const char *name;
     unsigned of_each_sort;
@@ -82,7 +85,8 @@ void fuzz_mapping(const Target *target, PtBytes input)
         mapping = parsed = pt_mapping_parse("fuzz.mapping", text, &error);
         assert_explained(parsed, error);
     }
-    bridge_set_trees(pt_rest(&in));
+    traffic.size = MIN(traffic.size, LONGEST_SECTION);
+    bridge_set_trees(pt_take(&in, MIN(pt_left(&in), LONGEST_SECTION)));
     if (mapping)
         analyze(feed_messages, target, pt_mapping_protocol(mapping), traffic);
 }
