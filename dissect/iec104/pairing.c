@@ -7,6 +7,9 @@
 enum {
     /* A request that has waited this many times the usual latency may have been given up. */
     ABANDONED_RATIO = 3,
+    /* Each reply is compared with those, so no more are left to wait for a very late one. */
+    MOST_PASSED_OVER = 32,
+    FULL_LIKENESS = 4,
     ASDUS_BEFORE_HINT = 64,
     FREEZE_BITS = 0xc0,
     FILE_QUALIFIER_OFFSET = 3,
@@ -159,12 +162,18 @@ static PtRecord *find_request(const Arrival *reply, uint64_t command_key)
     uint64_t key = key_from(pt_other_role(reply->message->from), command_key);
     PtRecord *best = NULL;
     int best_likeness = 0;
+    size_t passed_over = 0;
     for (PtRecord *each = NULL; (each = pt_pending_find(pending, key, each));) {
         int its = each->at.frame <= reply->message->at->frame ? likeness(each, reply) : 0;
-        if (its > best_likeness ||
-            (best && its == best_likeness && was_passed_over(best, each, reply))) {
+        bool supersedes = best && its == best_likeness && was_passed_over(best, each, reply);
+        if (supersedes && ++passed_over > MOST_PASSED_OVER)
+            pt_record_give_up(best);
+        if (supersedes || its > best_likeness) {
             best = each;
             best_likeness = its;
+            if (its == FULL_LIKENESS &&
+                !was_passed_over(best, pt_pending_find_newest(pending, key), reply))
+                break;
         }
     }
     return best;

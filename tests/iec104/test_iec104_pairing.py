@@ -56,6 +56,16 @@ def test_select_execute_and_deactivation_are_kept_apart(tmp_path):
     ]
 
 
+def test_a_station_that_drops_every_other_command(tmp_path):
+    talk = Talk()
+    expected = [(talk.request(command()), talk.report(command(cause=ACT_CON)), "ok")]
+    for _ in range(50):
+        expected.append((talk.request(command()), None, "unanswered"))
+        again = talk.request(command(), after=200 * MS)
+        expected.append((again, talk.report(command(cause=ACT_CON)), "ok"))
+    assert outcomes(talk, tmp_path) == expected
+
+
 def test_answers_in_another_order(tmp_path):
     talk = Talk()
     requests = [command(2), command(3), command(2, station=9), command(2, 0), read(1), read(5)]
