@@ -4,8 +4,8 @@
 
 #include "dissect/run_state.h"
 
-/* Most Modbus and cyclic messages fit, and then a record costs no allocation. */
-enum { PT_INLINE_BYTES = 112 };
+/* Most polls with their replies and most cyclic frames fit, and then cost no allocation. */
+enum { PT_INLINE_BYTES = 144 };
 
 typedef enum PtEntryState {
     PT_ENTRY_OPEN, /* a record that is being filled, or waits for its reply */

@@ -9,7 +9,7 @@ static PtBytes take_up_to(PtCursor *in, size_t size)
     return taken;
 }
 
-static bool parse_one_request(PtBytes bytes, CipRequest *out)
+PT_INLINE bool parse_one_request(PtBytes bytes, CipRequest *out)
 {
     PtCursor in = pt_cursor(bytes);
     out->bytes = bytes;

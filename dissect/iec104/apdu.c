@@ -1,4 +1,5 @@
 #include "dissect/iec104/apdu.h"
+#include "dissect/util/hot.h"
 
 Iec104Sizes pt_iec104_sizes = {2, 2, 3};
 
@@ -53,7 +54,7 @@ static Iec104Format format_of(uint16_t first, uint16_t second, size_t asdu_size)
                : IEC104_NO_FORMAT;
 }
 
-bool pt_iec104_parse_apci(PtBytes message, Iec104Apci *out)
+PT_HOT bool pt_iec104_parse_apci(PtBytes message, Iec104Apci *out)
 {
     PtCursor in = pt_cursor(message);
     PtCursor header = pt_sub(&in, IEC104_APCI_SIZE);
@@ -121,7 +122,7 @@ static size_t elements_size(const Iec104Asdu *asdu)
     return size;
 }
 
-bool pt_iec104_has_size(const Iec104Asdu *asdu, size_t size)
+PT_HOT bool pt_iec104_has_size(const Iec104Asdu *asdu, size_t size)
 {
     size_t header = (size_t)IEC104_CAUSE_OFFSET + asdu->sizes.cause + asdu->sizes.station;
     if (asdu->type->group == IEC104_PRIVATE)
@@ -160,7 +161,7 @@ bool pt_iec104_is_request(const Iec104Asdu *asdu)
             !asdu->is_negative);
 }
 
-uint64_t pt_iec104_command_key(const Iec104Asdu *asdu)
+PT_HOT uint64_t pt_iec104_command_key(const Iec104Asdu *asdu)
 {
     bool names_group = asdu->type_id == IEC104_C_IC_NA_1 || asdu->type_id == IEC104_C_CI_NA_1;
     uint8_t variant =

@@ -115,7 +115,7 @@ static bool is_refusal(const Iec104Asdu *asdu)
     return asdu->is_negative || pt_iec104_is_mirrored(asdu);
 }
 
-static void conclude(PtRecord *record, const Arrival *last)
+PT_INLINE void conclude(PtRecord *record, const Arrival *last)
 {
     const Iec104Asdu *asdu = &last->asdu;
     if (is_refusal(asdu) && !last->is_malformed)

@@ -66,8 +66,8 @@ static void keep_early(Connection *connection, const Iec104Step *step)
         g_array_insert_vals(early, index, step, 1);
 }
 
-static void take_message(Connection *connection, uint64_t place, const PtStamp *at, PtRole from,
-                         const Iec104Apci *apci)
+PT_INLINE void take_message(Connection *connection, uint64_t place, const PtStamp *at, PtRole from,
+                            const Iec104Apci *apci)
 {
     /* Each answer to a broadcast brings the broadcast along again. */
     if (place / 2 < connection->next)
