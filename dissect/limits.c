@@ -8,7 +8,7 @@ static struct {
     const char *counts;
     const char *cost;
 } limits[PT_LIMIT_COUNT] = {
-    [PT_LIMIT_FLOWS] = {"flows", 16384, "open flows", "the idlest were forgotten"},
+    [PT_LIMIT_FLOWS] = {"flows", 12000, "open flows", "the idlest were forgotten"},
     [PT_LIMIT_STREAM_BYTES] = {"stream-bytes", MIB, "bytes behind a hole in one TCP stream",
                                "the hole was taken for a gap"},
     [PT_LIMIT_BUFFERED_BYTES] = {"buffered-bytes", 8 * MIB, "bytes in reassembly",

@@ -164,7 +164,7 @@ static Connection *add_connection(CipIoWatch *watch, const PtRecord *record, con
     Connection *earlier = g_hash_table_lookup(watch->by_triad, &key);
     if (earlier)
         end_connection(watch, earlier, &record->at);
-    if (!pt_check_has_room(watch->findings, watch->connections->len, "I/O connections", record))
+    if (!pt_check_has_room(watch->findings, watch->connections->len, 1, "I/O connections", record))
         return NULL;
     Connection *connection = g_new(Connection, 1);
     *connection = (Connection){key, hosts_of(record), record->device, *open, .opened = record->at};

@@ -10,11 +10,14 @@ extern const PtCheck pt_exchange_check, pt_latency_check, pt_poll_check, pt_tcp_
     pt_cycle_check;
 extern const PtRule pt_rule_capture_gap, pt_rule_capture_limit;
 
-/* Whether a check may follow one more of `what`, of which it has `count`. If not, it says so. */
-static inline bool pt_check_has_room(PtFindings *findings, size_t count, const char *what,
-                                     const PtRecord *record)
+/*
+ * Whether a check may follow one more of `what`, of which it has `count`. If not, it says so. Each
+ * counts `weight` times against the limit on cycles.
+ */
+static inline bool pt_check_has_room(PtFindings *findings, size_t count, size_t weight,
+                                     const char *what, const PtRecord *record)
 {
-    if (count < pt_limit(PT_LIMIT_CYCLES))
+    if (count * weight < pt_limit(PT_LIMIT_CYCLES))
         return true;
     pt_finding(findings, &pt_rule_capture_limit, NULL, (uintptr_t)what, record->at.frame,
                "more than %zu %s: not all of them are checked (raise it with --limit cycles=N)",

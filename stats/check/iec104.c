@@ -9,6 +9,8 @@ static const PtRule quality_rule = {
 /* With so many messages waiting for an earlier one, that one is not among the selected records. */
 enum { MOST_EARLY = 256 };
 enum { RECENT_COUNT = 256 };
+/* What is kept of a connection takes as much memory as several cyclic streams. */
+enum { CONNECTION_WEIGHT = 5 };
 
 typedef struct Connection {
     uint64_t number;
@@ -162,7 +164,7 @@ static Connection *connection_of(Check *check, const PtRecord *record, uint64_t 
     if (!connection) {
         /* All start afresh, since a selection of frames can keep the notices of ends from us. */
         if (!pt_check_has_room(check->findings, g_hash_table_size(check->connections),
-                               "IEC 104 connections", record))
+                               CONNECTION_WEIGHT, "IEC 104 connections", record))
             end_all(check);
         bool from_start = place == 2;
         connection = g_new0(Connection, 1);

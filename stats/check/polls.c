@@ -82,7 +82,7 @@ static Poll *poll_of(Polls *self, const PtRecord *record)
     void *key = GSIZE_TO_POINTER(pt_poll_key(record));
     Poll *poll = g_hash_table_lookup(self->by_key, key);
     if (G_UNLIKELY(!poll) &&
-        pt_check_has_room(self->findings, self->all->len, "distinct polls", record)) {
+        pt_check_has_room(self->findings, self->all->len, 1, "distinct polls", record)) {
         poll = g_new0(Poll, 1);
         g_hash_table_insert(self->by_key, key, poll);
         g_ptr_array_add(self->all, poll);
