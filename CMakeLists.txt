@@ -36,6 +36,8 @@ endfunction()
 add_layer(dissect PkgConfig::PCAP PkgConfig::ZLIB m)
 target_compile_options(dissect PRIVATE $<$<CONFIG:Release>:-O3>)
 add_layer(stats dissect)
+# With fused multiply-adds, ARM would round a deviation otherwise than x86 does.
+target_compile_options(stats PRIVATE -ffp-contract=off)
 add_layer(replay stats)
 add_layer(cli replay)
 
