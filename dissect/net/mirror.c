@@ -67,8 +67,8 @@ PT_HOT uint64_t pt_mirror_segment_hash(const PtPacket *packet, uint32_t id)
 {
     uint64_t words[2];
     memcpy(words, packet->payload.data, sizeof words);
-    uint64_t hash =
-        pt_hash(0, pt_packet_hosts(packet)) + ((uint64_t)id << 24) + packet->payload.size;
+    uint64_t hash = pt_hash(0, pt_packet_hosts(packet));
+    hash = pt_hash(hash, (uint64_t)id << 32 | packet->payload.size);
     return pt_hash(pt_hash(hash, words[0]), words[1]);
 }
 
