@@ -54,28 +54,30 @@ static PT_COLD void take_step_back(PtRun *run, int64_t step_ns)
             PT_DURATION_TEXT(step_ns), run->now.frame + 1);
 }
 
-PT_INLINE void advance_clock(PtRun *run, const PtFrame *frame)
+PT_INLINE void stamp(PtRun *run, int64_t time_ns)
 {
-    PtStamp *now = &run->now;
-    int64_t time = frame->time_ns;
-    if (G_UNLIKELY((uint64_t)time > LATEST_TIME))
-        time = CLAMP(time, 0, LATEST_TIME);
-    /* Interfaces are written in bursts, so another link type may start at an earlier time. */
-    if (G_UNLIKELY(now->time_ns - time > CLOCK_TOLERANCE) && frame->link_type == run->link_type)
-        take_step_back(run, now->time_ns - time);
-    run->link_type = frame->link_type;
-
-    uint64_t number = now->frame + 1;
-    *now = (PtStamp){number, number, time, time + run->correction_ns};
-    if (G_UNLIKELY(number == 1))
-        run->start = *now;
-    if (G_UNLIKELY(!run->selects_all) && pt_selects_time(&run->options.selection, &run->start, now))
-        run->last_selected = *now;
+    uint64_t number = run->now.frame + 1;
+    run->now = (PtStamp){number, number, time_ns, time_ns + run->correction_ns};
 }
 
-PT_HOT void pt_run_frame_inlined(PtRun *run, const PtFrame *frame)
+static PT_ASIDE void advance_clock(PtRun *run, int64_t time_ns, int link_type)
 {
-    advance_clock(run, frame);
+    time_ns = CLAMP(time_ns, 0, LATEST_TIME);
+    /* Interfaces are written in bursts, so another link type may start at an earlier time. */
+    if (run->now.time_ns - time_ns > CLOCK_TOLERANCE && link_type == run->link_type)
+        take_step_back(run, run->now.time_ns - time_ns);
+    run->link_type = link_type;
+    stamp(run, time_ns);
+    if (run->now.frame == 1)
+        run->start = run->now;
+    if (run->selects_all)
+        run->plain_until_ns = LATEST_TIME;
+    else if (pt_selects_time(&run->options.selection, &run->start, &run->now))
+        run->last_selected = run->now;
+}
+
+PT_INLINE void take_frame(PtRun *run, const PtFrame *frame)
+{
     if (G_UNLIKELY(run->now.steady_ns > run->queue.next_deadline))
         pt_queue_expire(run);
     pt_link_input(run, frame);
@@ -84,12 +86,22 @@ PT_HOT void pt_run_frame_inlined(PtRun *run, const PtFrame *frame)
 
 void pt_run_frame(PtRun *run, const PtFrame *frame)
 {
-    pt_run_frame_inlined(run, frame);
+    advance_clock(run, frame->time_ns, frame->link_type);
+    take_frame(run, frame);
+}
+
+PT_HOT void pt_run_next_frame(PtRun *run, const PtFrame *frame)
+{
+    if (G_LIKELY(frame->time_ns >= run->now.time_ns && frame->time_ns < run->plain_until_ns))
+        stamp(run, frame->time_ns);
+    else
+        advance_clock(run, frame->time_ns, frame->link_type);
+    take_frame(run, frame);
 }
 
 void pt_run_skip_frame(PtRun *run, const PtFrame *frame)
 {
-    advance_clock(run, frame);
+    advance_clock(run, frame->time_ns, frame->link_type);
     pt_census_count(run, PT_CENSUS_FILTERED, 0);
 }
 

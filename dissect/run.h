@@ -42,8 +42,8 @@ typedef struct PtCounts {
 PtRun *pt_run_new(const PtRunOptions *options);
 void pt_run_add_tap(PtRun *run, PtTap tap);
 void pt_run_frame(PtRun *run, const PtFrame *frame);
-/* The same for the one caller that most frames come from. */
-void pt_run_frame_inlined(PtRun *run, const PtFrame *frame);
+/* The same, but quicker, for a frame of the same link type as the one before. */
+void pt_run_next_frame(PtRun *run, const PtFrame *frame);
 /* Numbers and counts a frame that a capture filter left out. */
 void pt_run_skip_frame(PtRun *run, const PtFrame *frame);
 /* Gives up what still waits, and finishes the taps. Devices and cycles last until the free. */

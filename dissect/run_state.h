@@ -20,9 +20,10 @@ struct PtRun {
     PtTap sole_tap; /* where there is only one, and it gets every record */
 
     PtStamp start, now, last_selected;
-    int64_t correction_ns; /* from the capture's clock to the steady one */
-    int link_type;         /* of the latest frame */
-    PtCounts counts;       /* less those that follow from others */
+    int64_t correction_ns;  /* from the capture's clock to the steady one */
+    int64_t plain_until_ns; /* a frame before this time needs no more than a stamp */
+    int link_type;          /* of the latest frame */
+    PtCounts counts;        /* less those that follow from others */
     uint64_t skipped_records;
     bool found_malformed; /* in the bytes that a protocol is being handed */
     bool finishing;

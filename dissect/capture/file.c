@@ -244,7 +244,7 @@ PtRead pt_file_next(PtFile *file, PtFrame *frame, GError **error)
 static void take_ethernet_frame(u_char *run, const struct pcap_pkthdr *header, const u_char *bytes)
 {
     PtFrame frame = frame_from(header, bytes, DLT_EN10MB);
-    pt_run_frame_inlined((PtRun *)run, &frame);
+    pt_run_next_frame((PtRun *)run, &frame);
 }
 
 uint64_t pt_file_pour(PtFile *file, PtRun *run, int most)
