@@ -9,6 +9,15 @@ static const PtProtocol *const built_in[] = {
     &pt_profinet_rpc, &pt_profinet, &pt_dobot,  &pt_modbus_ascii, &pt_modbus_rtu,
 };
 
+PtShortcut pt_modbus_request_shortcut, pt_modbus_reply_shortcut;
+
+static const struct {
+    const PtProtocol *protocol;
+    PtShortcut *by_role[2];
+} shortcuts[] = {
+    {&pt_modbus, {pt_modbus_request_shortcut, pt_modbus_reply_shortcut}},
+};
+
 static PtRegistry registry = PT_REGISTRY(built_in);
 
 const PtProtocol *const *pt_protocols(void)
@@ -19,6 +28,15 @@ const PtProtocol *const *pt_protocols(void)
 void pt_protocol_register(const PtProtocol *protocol)
 {
     pt_registry_add(&registry, protocol);
+}
+
+PtShortcut *pt_protocol_shortcut(const PtProtocol *protocol, PtRole from)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(shortcuts); i++) {
+        if (shortcuts[i].protocol == protocol)
+            return shortcuts[i].by_role[from];
+    }
+    return NULL;
 }
 
 bool pt_protocol_has_port(const PtProtocol *protocol, uint16_t port)

@@ -9,6 +9,15 @@ const PtProtocol *const *pt_protocols(void);
 /* Adds one at the end, before any run starts. It must live for good. */
 void pt_protocol_register(const PtProtocol *protocol);
 
+/*
+ * Takes a payload that is exactly one message of a common kind, quicker than `measure` and
+ * `message` but with the same result. False for any other; nothing has changed then.
+ */
+typedef bool PtShortcut(PtFlow *flow, const PtMessage *payload);
+
+/* Or NULL. */
+PtShortcut *pt_protocol_shortcut(const PtProtocol *protocol, PtRole from);
+
 bool pt_protocol_has_port(const PtProtocol *protocol, uint16_t port);
 /* Fails, with the choices, unless some protocol's records have this `proto`. */
 bool pt_proto_exists(const char *proto, GError **error);

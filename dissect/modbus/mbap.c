@@ -1,11 +1,9 @@
 /* Modbus/TCP and /UDP: a PDU behind the MBAP header. */
 #include "dissect/modbus/modbus.h"
-#include "dissect/util/hot.h"
 
 #include <plctrace/builder.h>
 
 enum {
-    HEADER_SIZE = 7,
     UNCOUNTED_SIZE = 6, /* the length counts the unit and the PDU */
     /* Vendors' functions, Schneider's above all, go well beyond the standard's 254. */
     LARGEST_LENGTH = 2048,
@@ -18,7 +16,7 @@ typedef struct Mbap {
 
 PT_INLINE bool parse_mbap(PtCursor *in, Mbap *out)
 {
-    PtCursor header = pt_sub(in, HEADER_SIZE);
+    PtCursor header = pt_sub(in, MODBUS_MBAP_SIZE);
     *out = (Mbap){0};
     if (G_UNLIKELY(!pt_ok(&header)))
         return false;
@@ -38,12 +36,12 @@ PT_INLINE PtBytes take_pdu(PtCursor *in, const Mbap *header)
 /* For fewer bytes than a header. */
 static bool could_start_header(PtBytes bytes)
 {
-    return bytes.size < HEADER_SIZE && (bytes.size < 3 || bytes.data[2] == 0) &&
+    return bytes.size < MODBUS_MBAP_SIZE && (bytes.size < 3 || bytes.data[2] == 0) &&
            (bytes.size < 4 || bytes.data[3] == 0) &&
            (bytes.size < 5 || bytes.data[4] <= LARGEST_LENGTH >> 8);
 }
 
-PT_HOT void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
+void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
 {
     PtCursor in = pt_cursor(bytes);
     Mbap header;
@@ -85,7 +83,7 @@ static bool is_followed_well(PtCursor after)
     return true;
 }
 
-PT_ASIDE ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
+ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
 {
     PtCursor in = pt_cursor(bytes);
     Mbap header;
@@ -107,11 +105,7 @@ PT_ASIDE ptrdiff_t pt_mbap_measure(PtRole from, PtBytes bytes, bool hunting)
 
 static ptrdiff_t measure(PtFlow *flow, PtRole from, PtBytes bytes, bool hunting)
 {
-    PtCursor in = pt_cursor(bytes);
-    Mbap header;
     (void)flow;
-    if (G_LIKELY(!hunting && parse_mbap(&in, &header)))
-        return UNCOUNTED_SIZE + header.length;
     return pt_mbap_measure(from, bytes, hunting);
 }
 
@@ -130,7 +124,7 @@ static PtVerdict probe(const PtProbe *probe)
         return verdict;
     if (pdu.size + probe->missing < size)
         return PT_TOO_SHORT;
-    if (probe->transport == PT_UDP && pt_left(&in) > 0 && pt_left(&in) < HEADER_SIZE)
+    if (probe->transport == PT_UDP && pt_left(&in) > 0 && pt_left(&in) < MODBUS_MBAP_SIZE)
         return PT_NOT_MINE;
     return is_followed_well(in) ? verdict : PT_NOT_MINE;
 }
@@ -141,6 +135,6 @@ const PtProtocol pt_modbus = {
     .transports = PT_TCP | PT_UDP,
     .probe = probe,
     .measure = measure,
-    .message = pt_mbap_message,
+    .message = pt_modbus_message,
     MODBUS_COMMON_MEMBERS,
 };

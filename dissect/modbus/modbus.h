@@ -6,7 +6,7 @@
 
 extern const PtProtocol pt_modbus, pt_modbus_rtu, pt_modbus_ascii;
 
-enum { MODBUS_PORT = 502, MODBUS_BROADCAST = 0 };
+enum { MODBUS_PORT = 502, MODBUS_BROADCAST = 0, MODBUS_MBAP_SIZE = 7 };
 
 typedef struct ModbusAdu {
     uint16_t transaction; /* 0 where the framing has none */
@@ -47,8 +47,24 @@ typedef struct ModbusFlow {
     bool computer_is_not_client; /* on a serial port: it receives the requests */
 } ModbusFlow;
 
-/* The first is the second, made quick for its framing. */
-void pt_mbap_message(PtFlow *flow, const PtMessage *message);
+static inline void pt_modbus_note_transaction(ModbusFlow *state, uint16_t transaction)
+{
+    state->reuses_transaction = state->saw_request && state->last_transaction == transaction;
+    state->last_transaction = transaction;
+    state->saw_request = true;
+}
+
+/* Whether a reply could be the very late one to a request that is no longer waiting. */
+static inline bool pt_modbus_may_be_late(const ModbusFlow *state, uint16_t key)
+{
+    return state->has_abandoned && state->abandoned_key == key;
+}
+
+static inline uint64_t pt_modbus_topic(uint8_t unit, uint8_t function, uint64_t ranges)
+{
+    return pt_hash(0, ranges) + ((uint64_t)unit << 8 | function);
+}
+
 void pt_modbus_message(PtFlow *flow, const PtMessage *message);
 bool pt_modbus_giving_up(PtFlow *flow, PtRecord *request);
 void pt_modbus_describe(const PtRecord *record, PtDescription *out);

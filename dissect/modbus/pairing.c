@@ -15,7 +15,7 @@ static uint16_t key_of(const PtFlow *flow, const ModbusAdu *adu)
     return pt_flow_protocol(flow) == &pt_modbus ? adu->transaction : (uint16_t)adu->unit;
 }
 
-PT_INLINE PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+static PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
     PtRecord *record = pt_flow_record(flow, message);
     record->op = pt_modbus_op(adu->pdu);
@@ -24,7 +24,7 @@ PT_INLINE PtRecord *new_record(PtFlow *flow, const PtMessage *message, const Mod
     return record;
 }
 
-PT_INLINE void read_outcome(PtRecord *record, const ModbusAdu *reply)
+static void read_outcome(PtRecord *record, const ModbusAdu *reply)
 {
     if (!reply->intact || !pt_modbus_reply_is_whole(reply->pdu))
         pt_record_malformed(record);
@@ -33,24 +33,18 @@ PT_INLINE void read_outcome(PtRecord *record, const ModbusAdu *reply)
     pt_record_done(record);
 }
 
-PT_INLINE void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+static void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     pt_record_reply(request, message);
     read_outcome(request, reply);
-}
-
-PT_INLINE bool answers(const PtRecord *request, const ModbusAdu *asked, const PtMessage *message,
-                       const ModbusAdu *reply)
-{
-    return request->at.frame <= message->at->frame && asked->unit == reply->unit &&
-           pt_modbus_reply_fits(asked->pdu, reply->pdu);
 }
 
 static bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(request->protocol, request->message, &adu);
-    return answers(request, &adu, message, reply);
+    return request->at.frame <= message->at->frame && adu.unit == reply->unit &&
+           pt_modbus_reply_fits(adu.pdu, reply->pdu);
 }
 
 static PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
@@ -148,8 +142,7 @@ static void take_reply(PtFlow *flow, const PtMessage *message, const ModbusAdu *
 {
     const ModbusFlow *state = pt_flow_state(flow);
     PtRecord *request = state->doubtful ? NULL : next_fitting(flow, message, reply, NULL);
-    /* It could also be the very late reply to a request that is no longer waiting. */
-    bool may_be_late = state->has_abandoned && state->abandoned_key == key_of(flow, reply);
+    bool may_be_late = pt_modbus_may_be_late(state, key_of(flow, reply));
     if (state->doubtful ||
         (request && (may_be_late || next_fitting(flow, message, reply, request))))
         keep_back(flow, message);
@@ -159,34 +152,29 @@ static void take_reply(PtFlow *flow, const PtMessage *message, const ModbusAdu *
         take_unfitting_reply(flow, message, reply);
 }
 
-PT_INLINE uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
+static uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
 {
-    uint64_t ranges = (uint64_t)request->read.start << 48 | (uint64_t)request->read.count << 32 |
-                      (uint64_t)request->write.start << 16 | request->write.count;
+    uint64_t ranges = pt_modbus_ranges(request->read, request->write);
     /* Other functions tell what they ask in their first bytes; a vendor's may count there. */
     if (!request->read.area && !request->write.area && pt_modbus_access(adu->pdu) != PT_UNKNOWN)
         ranges = pt_hash_bytes(0, adu->pdu.data, MIN(adu->pdu.size, 3));
-    return pt_hash(0, ranges) + ((uint64_t)(uint8_t)adu->unit << 8 | request->function);
+    return pt_modbus_topic((uint8_t)adu->unit, request->function, ranges);
 }
 
-PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu,
-                            uint16_t key)
+static void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
     ModbusFlow *state = pt_flow_state(flow);
     if (G_UNLIKELY(state->doubtful))
         settle_doubts(flow);
-    state->reuses_transaction = state->saw_request && state->last_transaction == adu->transaction;
-    state->last_transaction = adu->transaction;
-    state->saw_request = true;
+    pt_modbus_note_transaction(state, adu->transaction);
 
     ModbusRequest request;
     bool is_whole = pt_modbus_parse_request(adu->pdu, &request) && adu->intact;
-    uint64_t topic = topic_of(adu, &request);
     PtRecord *record = new_record(flow, message, adu);
-    record->topic = topic;
+    record->topic = topic_of(adu, &request);
     if (G_UNLIKELY(!is_whole))
         pt_record_malformed(record);
-    pt_record_await(record, pt_flow_pending(flow), key);
+    pt_record_await(record, pt_flow_pending(flow), key_of(flow, adu));
 }
 
 /* Less than a header may be any piece of any message, so it is paired with nothing. */
@@ -216,7 +204,7 @@ static PtRole serial_role(PtFlow *flow, const PtMessage *message, const ModbusAd
                                                                        : PT_SERVER;
 }
 
-PT_ASIDE void pt_modbus_message(PtFlow *flow, const PtMessage *message)
+void pt_modbus_message(PtFlow *flow, const PtMessage *message)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(pt_flow_protocol(flow), message->bytes, &adu);
@@ -238,36 +226,9 @@ PT_ASIDE void pt_modbus_message(PtFlow *flow, const PtMessage *message)
         }
     }
     if (message->from == PT_CLIENT)
-        take_request(flow, message, &adu, key_of(flow, &adu));
+        take_request(flow, message, &adu);
     else
         take_reply(flow, message, &adu);
-}
-
-/* The request that a reply answers, if it is the only one open and there is no doubt. */
-PT_INLINE PtRecord *sole_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply)
-{
-    const ModbusFlow *state = pt_flow_state(flow);
-    PtRecord *request = pt_pending_find(pt_flow_pending(flow), reply->transaction, NULL);
-    if (!request || state->doubtful ||
-        pt_pending_find(pt_flow_pending(flow), reply->transaction, request) ||
-        (state->has_abandoned && state->abandoned_key == reply->transaction))
-        return NULL;
-    ModbusAdu adu;
-    pt_mbap_unwrap(request->message, &adu);
-    return answers(request, &adu, message, reply) ? request : NULL;
-}
-
-void pt_mbap_message(PtFlow *flow, const PtMessage *message)
-{
-    ModbusAdu adu;
-    pt_mbap_unwrap(message->bytes, &adu);
-    PtRecord *request;
-    if (G_LIKELY(adu.intact) && message->from == PT_CLIENT)
-        take_request(flow, message, &adu, adu.transaction);
-    else if (G_LIKELY(adu.intact && (request = sole_request(flow, message, &adu))))
-        pair(request, message, &adu);
-    else
-        pt_modbus_message(flow, message);
 }
 
 bool pt_modbus_giving_up(PtFlow *flow, PtRecord *request)

@@ -113,7 +113,7 @@ static PT_ASIDE const char *vendor_op(unsigned code)
     return ops[code];
 }
 
-PT_HOT const char *pt_modbus_op(PtBytes pdu)
+const char *pt_modbus_op(PtBytes pdu)
 {
     if (pdu.size == 0)
         return "unknown";
@@ -123,7 +123,7 @@ PT_HOT const char *pt_modbus_op(PtBytes pdu)
     return G_LIKELY(functions[code].op) ? functions[code].op : vendor_op(code);
 }
 
-PT_HOT PtAccess pt_modbus_access(PtBytes pdu)
+PtAccess pt_modbus_access(PtBytes pdu)
 {
     PtCursor in = pt_cursor(pdu);
     uint8_t code = pt_u8(&in);
@@ -149,7 +149,7 @@ static PT_COLD ptrdiff_t identification_size(PtBytes pdu)
     return pt_ok(&in) ? (ptrdiff_t)size : PT_NEED_MORE;
 }
 
-PT_HOT ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
+ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
 {
     if (pdu.size == 0)
         return PT_NEED_MORE;
@@ -188,7 +188,7 @@ PT_INLINE bool parse_single_write(PtCursor *in, ModbusArea area, size_t size, Mo
     return pt_ok(in);
 }
 
-PT_HOT bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
+bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
 {
     PtCursor in = pt_cursor(pdu);
     *out = (ModbusRequest){.function = pt_u8(&in)};
@@ -211,7 +211,33 @@ PT_HOT bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
     return size == MODBUS_ANY_SIZE || (size > 0 && (size_t)size <= pdu.size);
 }
 
-PT_HOT bool pt_modbus_reply_is_whole(PtBytes pdu)
+PT_HOT bool pt_modbus_parse_poll(PtBytes pdu, ModbusPoll *out)
+{
+    const ModbusRange none = {0};
+    PtCursor in = pt_cursor(pdu);
+    uint8_t code = pt_u8(&in);
+    if (code > MODBUS_WRITE_MULTIPLE_REGISTERS)
+        return false;
+    const Function *function = &functions[code];
+    *out = (ModbusPoll){code, function->op, function->access, 0, function->reply.head};
+    if (function->reads) {
+        ModbusRange range = parse_range(&in, function->reads);
+        out->ranges = pt_modbus_ranges(range, none);
+        out->reply_size += pt_modbus_data_size(range);
+        return pt_at_end(&in);
+    }
+    ModbusRange range = parse_range(&in, function->writes);
+    if (!function->request.counted)
+        range.count = 1;
+    else if (pt_u8(&in) == pt_modbus_data_size(range))
+        pt_skip(&in, pt_modbus_data_size(range));
+    else
+        return false;
+    out->ranges = pt_modbus_ranges(none, range);
+    return function->writes && pt_at_end(&in);
+}
+
+bool pt_modbus_reply_is_whole(PtBytes pdu)
 {
     ptrdiff_t size = pt_modbus_pdu_size(pdu, PT_SERVER);
     return size == MODBUS_ANY_SIZE || (size > 0 && (size_t)size <= pdu.size);
@@ -264,7 +290,7 @@ PT_INLINE bool same_start(PtBytes a, PtBytes b, size_t size)
     return memcmp(a.data, b.data, MIN(a.size, b.size)) == 0;
 }
 
-PT_HOT bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
+bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
 {
     if (request.size == 0 || reply.size == 0)
         return true;

@@ -54,6 +54,21 @@ typedef struct ModbusRequest {
     PtBytes written; /* packed as in a reply to a read; for function 22, the two masks */
 } ModbusRequest;
 
+/* A flawless request that either reads or writes bits or registers. */
+typedef struct ModbusPoll {
+    uint8_t function;
+    const char *op;
+    PtAccess access;
+    uint64_t ranges;   /* see pt_modbus_ranges() */
+    size_t reply_size; /* of the PDU, unless that is an exception */
+} ModbusPoll;
+
+static inline uint64_t pt_modbus_ranges(ModbusRange read, ModbusRange write)
+{
+    return (uint64_t)read.start << 48 | (uint64_t)read.count << 32 | (uint64_t)write.start << 16 |
+           write.count;
+}
+
 static inline bool pt_modbus_has_bits(ModbusArea area)
 {
     return area == MODBUS_COILS || area == MODBUS_DISCRETE_INPUTS;
@@ -74,6 +89,8 @@ ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from);
 bool pt_modbus_pdu_is_regular(PtBytes pdu, PtRole from);
 /* Fills in what is there. False if the PDU is short or contradicts itself. */
 bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out);
+/* False for any other request. */
+bool pt_modbus_parse_poll(PtBytes pdu, ModbusPoll *out);
 bool pt_modbus_reply_is_whole(PtBytes pdu);
 /* Whether the reply has the function, size and echo that the request calls for. */
 bool pt_modbus_reply_fits(PtBytes request, PtBytes reply);

@@ -294,7 +294,7 @@ void pt_flow_gap(PtFlow *flow, unsigned side)
         return;
     pt_pending_mark_gap(&flow->pending);
     if (flow->protocol->gap)
-        flow->protocol->gap(flow, pt_flow_role(flow, side));
+        flow->protocol->gap(flow, flow->sides[side].message.from);
 }
 
 static unsigned side_of(const PtFlow *flow, PtRole role)

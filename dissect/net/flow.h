@@ -7,6 +7,7 @@
 #define DISSECT_NET_FLOW_H
 
 #include "dissect/net/packet.h"
+#include "dissect/protocols.h"
 #include "dissect/queue.h"
 
 /* How long records are kept back for a flow that may be nothing of ours. */
@@ -39,8 +40,9 @@ typedef struct PtSequence {
 typedef struct PtFraming {
     GByteArray *partial; /* the start of a message; NULL between messages */
     PtStamp partial_at;
-    size_t skip;  /* the rest of a truncated message */
-    bool hunting; /* where the next message starts is not known */
+    size_t skip;          /* the rest of a truncated message */
+    bool hunting;         /* where the next message starts is not known */
+    PtShortcut *shortcut; /* only while the next byte is known to start a message */
 } PtFraming;
 
 /* One direction of a conversation in two words. Only with IPv4 do equal keys prove equal ends. */
@@ -56,6 +58,7 @@ typedef struct PtSide {
     PtAddress end;
     PtAddress mac; /* UDP only */
     bool saw_packet;
+    bool is_predictable; /* see pt_predict_after() */
     PtSequence sequence;
     PtFraming framing;
     PtMessage message; /* ready for its next, but for the bytes; `from` comes with the protocol */
@@ -110,11 +113,6 @@ static inline unsigned pt_side_number(const PtSide *side)
     return side > side->peer;
 }
 
-static inline PtRole pt_flow_role(const PtFlow *flow, unsigned side)
-{
-    return side == flow->server_side ? PT_SERVER : PT_CLIENT;
-}
-
 /* detect.c */
 void pt_detect_input(PtFlow *flow, unsigned side, const PtChunk *chunk);
 /* Whether a datagram is worth a flow. */
@@ -127,7 +125,7 @@ const PtProtocol *pt_detect_by_port(PtRun *run, PtTransport transport, const PtA
 /* framing.c */
 void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk);
 /* pt_flow_feed() for the whole payload of this frame. Quick where that is exactly one message. */
-void pt_framing_feed(PtSide *side, PtBytes payload);
+void pt_framing_feed(PtRun *run, PtSide *side, PtBytes payload);
 /* For a chunk that comes after its place in the stream was given up. */
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk);
 /* Drops a partial message, and looks for the next one. */

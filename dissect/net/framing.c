@@ -89,6 +89,7 @@ void pt_framing_reset(PtFlow *flow, unsigned side)
         drop_partial(flow, framing, framing->partial->len);
     framing->skip = 0;
     framing->hunting = flow->transport != PT_UDP;
+    framing->shortcut = NULL;
 }
 
 /* The snap length took `missing` bytes after `rest`. Stays in step if they end its message. */
@@ -172,35 +173,48 @@ static bool datagram_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
     return true;
 }
 
+/* The shortcut of a protocol that has none of its own. */
+static bool take_one_message(PtFlow *flow, const PtMessage *payload)
+{
+    const PtProtocol *protocol = flow->protocol;
+    if (protocol->measure && protocol->measure(flow, payload->from, payload->bytes, false) !=
+                                 (ptrdiff_t)payload->bytes.size)
+        return false;
+    protocol->message(flow, payload);
+    return true;
+}
+
+static PtShortcut *shortcut_for(const PtFlow *flow, const PtSide *side)
+{
+    const PtFraming *framing = &side->framing;
+    if (framing->partial || framing->skip > 0 || framing->hunting)
+        return NULL;
+    PtShortcut *own = pt_protocol_shortcut(flow->protocol, side->message.from);
+    return own ? own : take_one_message;
+}
+
 void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
 {
     bool is_stream = flow->transport != PT_UDP && flow->protocol->measure;
     bool used = is_stream ? stream_input(flow, side, chunk) : datagram_input(flow, side, chunk);
     if (used || flow->run->found_malformed)
         pt_run_count_decoded(flow->run, chunk->frames);
+    flow->sides[side].framing.shortcut = shortcut_for(flow, &flow->sides[side]);
 }
 
-PT_INLINE bool is_one_message(PtFlow *flow, const PtSide *side, PtBytes bytes)
+static PT_ASIDE void feed_the_long_way(PtSide *side)
 {
-    const PtFraming *framing = &side->framing;
-    if (!flow->protocol || framing->partial || framing->skip > 0 || framing->hunting)
-        return false;
-    return !flow->protocol->measure ||
-           flow->protocol->measure(flow, side->message.from, bytes, false) ==
-               (ptrdiff_t)side->message.bytes.size;
+    PtChunk chunk = {side->message.bytes, 0, 1, &side->flow->run->now};
+    pt_flow_feed(side->flow, pt_side_number(side), &chunk);
 }
 
-PT_HOT void pt_framing_feed(PtSide *side, PtBytes payload)
+PT_HOT void pt_framing_feed(PtRun *run, PtSide *side, PtBytes payload)
 {
-    PtFlow *flow = side->flow;
     side->message.bytes = payload;
-    if (G_LIKELY(is_one_message(flow, side, payload))) {
-        flow->protocol->message(flow, &side->message);
-        pt_run_count_decoded(flow->run, 1);
-    } else {
-        pt_flow_feed(flow, pt_side_number(side),
-                     &(PtChunk){side->message.bytes, 0, 1, &flow->run->now});
-    }
+    if (G_LIKELY(side->framing.shortcut && side->framing.shortcut(side->flow, &side->message)))
+        pt_run_count_decoded(run, 1);
+    else
+        feed_the_long_way(side);
 }
 
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)

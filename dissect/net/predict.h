@@ -10,5 +10,7 @@
 
 /* Takes a whole IP packet. False if it is not such a one; nothing has changed then. */
 bool pt_predicted_input(PtRun *run, PtBytes packet);
+/* The layers have fed this flow. Works out whether its next packets may take the shortcut. */
+void pt_predict_after(PtFlow *flow);
 
 #endif

@@ -1,5 +1,6 @@
 /* A TCP connection's life: its start, its end, and its port's next use. */
 #include "dissect/net/census.h"
+#include "dissect/net/predict.h"
 #include "dissect/net/sequence.h"
 #include "dissect/run_state.h"
 
@@ -48,7 +49,7 @@ void pt_tcp_notice(PtFlow *flow, PtNoticeKind kind, unsigned side, const PtStamp
         .client = flow->sides[!flow->server_side].end,
         .server = flow->sides[flow->server_side].end,
         .connection = flow->number,
-        .from = pt_flow_role(flow, side),
+        .from = flow->sides[side].message.from,
         .at = *at,
         .duration_ns = duration_ns,
     };
@@ -211,4 +212,5 @@ PT_ASIDE void pt_tcp_input(PtRun *run, PtPacket *packet)
         take_data(flow, side, &segment, packet);
     if (G_UNLIKELY(segment.flags & (PT_TCP_FIN | PT_TCP_RST)))
         take_close(flow, side, &segment);
+    pt_predict_after(flow);
 }

@@ -1,5 +1,6 @@
 #include "dissect/net/census.h"
 #include "dissect/net/flow.h"
+#include "dissect/net/predict.h"
 #include "dissect/run_state.h"
 
 /* NULL for a datagram that no protocol wants. */
@@ -40,4 +41,5 @@ void pt_udp_input(PtRun *run, PtPacket *packet)
     }
     PtChunk chunk = {packet->payload, packet->missing, packet->frames, &run->now};
     pt_flow_feed(side->flow, pt_side_number(side), &chunk);
+    pt_predict_after(side->flow);
 }

@@ -18,6 +18,8 @@ static void log_record(void *log, const PtRecord *record)
                            record->silence, (int)record->at.first_frame, (int)record->at.frame,
                            (int)record->reply_at.frame, (double)record->latency_ns,
                            record->message.size, record->reply.size);
+    g_string_append_printf(log, "  %d %d %d %u %" G_GINT64_MODIFIER "x\n", record->kind,
+                           record->access, record->station, record->error_code, record->topic);
 }
 
 static void log_notice(void *log, const PtNotice *notice)

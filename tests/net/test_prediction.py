@@ -6,7 +6,8 @@ from random import Random
 
 import pytest
 from support import rewrite
-from support.packets import ACK, FIN, MS, RST, write_pcap
+from support.modbus import SERVER, mbap
+from support.packets import ACK, CLIENT, FIN, MS, RST, SECOND, Capture, write_pcap
 from support.tool import TESTDATA, run
 
 CAPTURES = [
@@ -48,14 +49,8 @@ def troubled(frames, random):
     return result
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("capture", CAPTURES)
-def test_both_ways_agree(tmp_path, capture, seed):
-    random = Random(seed)
-    frames = troubled(rewrite.read_frames(TESTDATA / capture), random)
-    for form in (rewrite.split, rewrite.reordered, rewrite.tagged_twice, rewrite.mirrored):
-        frames = form(frames, random) if random.randrange(2) else frames
-    path = tmp_path / "a.pcap"
+def assert_both_ways_agree(folder, frames):
+    path = folder / "a.pcap"
     results = []
     for pack in (bytes, with_ip_options):
         write_pcap(path, [(frame.time, pack(frame)) for frame in frames])
@@ -65,3 +60,66 @@ def test_both_ways_agree(tmp_path, capture, seed):
         results.append([(done.returncode, done.stdout, done.stderr) for done in runs])
     assert results[0][0][1].count("\n") > 10
     assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("capture", CAPTURES)
+def test_both_ways_agree(tmp_path, capture, seed):
+    random = Random(seed)
+    frames = troubled(rewrite.read_frames(TESTDATA / capture), random)
+    for form in (rewrite.split, rewrite.reordered, rewrite.tagged_twice, rewrite.mirrored):
+        frames = form(frames, random) if random.randrange(2) else frames
+    assert_both_ways_agree(tmp_path, frames)
+
+
+def random_poll(random):
+    """The PDUs of a request and of its reply."""
+    function = random.choice([1, 2, 3, 4, 5, 6, 15, 16, 22, 23])
+    count = random.choice([0, 1, 1, 2, 9, 125, 128])
+    head = struct.pack(">BHH", function, random.randrange(3), count)
+    size = (count + 7) // 8 if function in (1, 2, 15) else min(2 * count, 255)
+    data = bytes([size]) + random.randbytes(size)
+    if function <= 4:
+        return head, head[:1] + data
+    if function == 23:
+        return head + head[1:] + data, head[:1] + data
+    return head + (data if function in (15, 16) else b""), head
+
+
+def flawed(message, random):
+    """Now and then with a wrong bit near its start, or with another length."""
+    fate = random.randrange(24)
+    if fate < 3:
+        damaged = bytearray(message)
+        damaged[random.randrange(min(len(message), 13))] ^= 1 << random.randrange(8)
+        return bytes(damaged)
+    pdu = {3: message[7:] + b"\0", 4: message[7:-1]}.get(fate, message[7:])
+    return mbap(int.from_bytes(message[:2]), pdu, message[6])
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("transport", ["tcp", "udp"])
+def test_flawed_modbus_polls_are_judged_alike(tmp_path, transport, seed):
+    random = Random(seed)
+    capture = Capture()
+    connection = capture.tcp(SERVER) if transport == "tcp" else None
+    ends = CLIENT, SERVER
+
+    def send(side, message):
+        if connection:
+            connection.send(side, flawed(message, random))
+        else:
+            capture.udp(ends[side], ends[not side], flawed(message, random))
+
+    owed = []
+    for number in range(600):
+        transaction = number % [65536, 3, 1][seed % 3]
+        unit = random.choice([1, 1, 2])
+        request, reply = random_poll(random)
+        send(0, mbap(transaction, request, unit))
+        owed += [mbap(transaction, reply, unit)] * random.choice([0, 2, *[1] * 18])
+        capture.wait(31 * SECOND * (random.randrange(30) == 0))
+        while owed and random.randrange(8):
+            send(1, owed.pop(random.randrange(len(owed))))
+    path = capture.write(tmp_path / "polls.pcap")
+    assert_both_ways_agree(tmp_path, rewrite.read_frames(path))
