@@ -50,7 +50,7 @@ target_compile_definitions(dissect PUBLIC PT_VERSION="${PROJECT_VERSION}"
 add_executable(plctrace)
 target_link_libraries(plctrace PRIVATE cli replay stats dissect)
 set_target_properties(plctrace PROPERTIES ENABLE_EXPORTS ON)
-set_target_properties(plctrace dissect PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${INLINE_ACROSS_FILES})
+set_target_properties(plctrace dissect stats PROPERTIES INTERPROCEDURAL_OPTIMIZATION ${INLINE_ACROSS_FILES})
 
 # Each folder under plugins/ builds into, and installs, what it has.
 file(GLOB plugin_lists CONFIGURE_DEPENDS plugins/*/CMakeLists.txt)

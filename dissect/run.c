@@ -19,6 +19,17 @@ typedef struct SharedState {
     void *state;
 } SharedState;
 
+static const PtProtocol **with_ethertype(const PtProtocol *const *protocols)
+{
+    GPtrArray *found = g_ptr_array_new();
+    for (; *protocols; protocols++) {
+        if ((*protocols)->ethertype)
+            g_ptr_array_add(found, (PtProtocol *)*protocols);
+    }
+    g_ptr_array_add(found, NULL);
+    return (const PtProtocol **)g_ptr_array_free(found, false);
+}
+
 PtRun *pt_run_new(const PtRunOptions *options)
 {
     PtRun *run = g_new0(PtRun, 1);
@@ -26,6 +37,7 @@ PtRun *pt_run_new(const PtRunOptions *options)
     if (run->options.reply_timeout_ns == 0)
         run->options.reply_timeout_ns = PT_DEFAULT_REPLY_TIMEOUT;
     run->protocols = pt_protocols();
+    run->raw_protocols = with_ethertype(run->protocols);
     run->selects_all = pt_selection_is_empty(&options->selection);
     run->taps = g_array_new(false, false, sizeof(PtTap));
     pt_queue_init(&run->queue);
@@ -178,6 +190,7 @@ void pt_run_free(PtRun *run)
     pt_flow_table_free(run->flows);
     pt_devices_free(run->devices);
     pt_census_free(run->census);
+    g_free(run->raw_protocols);
     g_free(run);
 }
 

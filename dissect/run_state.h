@@ -15,6 +15,7 @@ typedef struct PtMirror PtMirror;
 struct PtRun {
     PtRunOptions options;
     const PtProtocol *const *protocols;
+    const PtProtocol **raw_protocols; /* those with an EtherType */
     bool selects_all;
     GArray *taps;
     PtTap sole_tap; /* where there is only one, and it gets every record */

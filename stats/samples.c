@@ -1,4 +1,5 @@
 #include "stats/samples.h"
+#include "dissect/util/hot.h"
 
 #include <math.h>
 
@@ -11,7 +12,7 @@ struct PtHistogram {
     uint64_t *octaves[OCTAVES]; /* each made at its first sample; octave 0 counts 0 to 511 */
 };
 
-static G_GNUC_NO_INLINE void count_in_new_octave(uint64_t **octave, size_t bin)
+static PT_ASIDE void count_in_new_octave(uint64_t **octave, size_t bin)
 {
     *octave = g_new0(uint64_t, BINS);
     (*octave)[bin]++;
@@ -85,7 +86,7 @@ static inline void add_to_sums(PtSamples *samples, int64_t ns)
     samples->sum_of_squares += distance * distance;
 }
 
-static G_GNUC_NO_INLINE void make_room_and_add(PtSamples *samples, int64_t ns)
+static PT_ASIDE void make_room_and_add(PtSamples *samples, int64_t ns)
 {
     if (samples->count == 0)
         samples->origin = samples->min = samples->max = ns;

@@ -1,4 +1,5 @@
 #include "stats/statistics.h"
+#include "dissect/util/hot.h"
 
 typedef struct Stream {
     PtCycleRow *row;
@@ -41,7 +42,7 @@ static PtCycleRow *row_for(PtStatistics *statistics, const PtRecord *record)
     return row;
 }
 
-static G_GNUC_NO_INLINE void take_cyclic(PtStatistics *statistics, const PtRecord *record)
+static PT_ASIDE void take_cyclic(PtStatistics *statistics, const PtRecord *record)
 {
     uint32_t index = record->cycle->index;
     if (G_UNLIKELY(index >= statistics->streams->len))

@@ -1,6 +1,7 @@
 #include "dissect/capture/capture.h"
 #include "dissect/capture/bpf.h"
 #include "dissect/capture/file.h"
+#include "dissect/util/hot.h"
 
 #include <pcap/dlt.h>
 
@@ -129,7 +130,7 @@ static bool start_source(PtCapture *capture, Source *source)
     return source->file && advance(capture, source);
 }
 
-static G_GNUC_NO_INLINE Source *earliest_source(PtCapture *capture)
+static PT_ASIDE Source *earliest_source(PtCapture *capture)
 {
     Source *earliest = NULL;
     for (size_t i = 0; i < capture->reading->len; i++) {

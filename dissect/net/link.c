@@ -64,8 +64,8 @@ PT_INLINE void raw_ethernet_input(PtRun *run, const PtPacket *packet, uint16_t e
 {
     if (is_mirrored(run, packet, ethertype))
         return;
-    for (const PtProtocol *const *each = run->protocols; *each; each++) {
-        if (ethertype && (*each)->ethertype == ethertype && offer(run, *each, packet, PT_ETHERNET))
+    for (const PtProtocol *const *each = run->raw_protocols; *each; each++) {
+        if ((*each)->ethertype == ethertype && offer(run, *each, packet, PT_ETHERNET))
             return;
     }
     pt_census_count(run, PT_CENSUS_ETHERTYPE, ethertype);

@@ -28,11 +28,18 @@ typedef struct Running {
     void *state;
 } Running;
 
+typedef struct Listener {
+    void (*record)(void *state, const PtRecord *record);
+    void *state;
+} Listener;
+
+enum { KIND_COUNT = PT_CYCLIC + 1 };
+
 /* The checks that want one protocol's records. */
 typedef struct Audience {
     const char *proto;
-    size_t count;
-    Running members[];
+    GArray *members;
+    Listener *by_kind[KIND_COUNT]; /* each ends with a zero one */
 } Audience;
 
 struct PtChecker {
@@ -52,19 +59,56 @@ static bool wants(const PtCheck *check, const char *proto)
     return !check->protos[0];
 }
 
+/* It would do nothing with the record, and so need not be called. */
+static bool ignores(const PtCheck *check, PtKind kind)
+{
+    if (check == &pt_latency_check || check == &pt_poll_check)
+        return kind != PT_EXCHANGE;
+    return !check->record || (check == &pt_cycle_check && kind != PT_CYCLIC);
+}
+
+static Listener *listeners_among(const GArray *members, PtKind kind)
+{
+    Listener *listeners = g_new0(Listener, members->len + 1);
+    for (size_t i = 0, count = 0; i < members->len; i++) {
+        const Running *member = &g_array_index(members, Running, i);
+        if (!ignores(member->check, kind))
+            listeners[count++] = (Listener){member->check->record, member->state};
+    }
+    return listeners;
+}
+
+static Audience *new_audience(PtChecker *checker, const char *proto)
+{
+    Audience *audience = g_new(Audience, 1);
+    audience->proto = proto;
+    audience->members = g_array_new(false, false, sizeof(Running));
+    for (size_t i = 0; i < checker->running->len; i++) {
+        const Running *running = &g_array_index(checker->running, Running, i);
+        if (!wants(running->check, proto))
+            continue;
+        g_array_append_vals(audience->members, running, 1);
+        pt_findings_applied(checker->findings, running->check->rules);
+    }
+    for (PtKind kind = 0; kind <= PT_CYCLIC; kind++)
+        audience->by_kind[kind] = listeners_among(audience->members, kind);
+    return audience;
+}
+
+static void free_audience(void *data)
+{
+    Audience *audience = data;
+    for (size_t kind = 0; kind < KIND_COUNT; kind++)
+        g_free(audience->by_kind[kind]);
+    g_array_unref(audience->members);
+    g_free(audience);
+}
+
 static PT_ASIDE const Audience *find_audience(PtChecker *checker, const char *proto)
 {
     Audience *audience = g_hash_table_lookup(checker->audiences, proto);
     if (!audience) {
-        audience = g_malloc0(sizeof *audience + checker->running->len * sizeof(Running));
-        audience->proto = proto;
-        for (size_t i = 0; i < checker->running->len; i++) {
-            const Running *running = &g_array_index(checker->running, Running, i);
-            if (!wants(running->check, proto))
-                continue;
-            audience->members[audience->count++] = *running;
-            pt_findings_applied(checker->findings, running->check->rules);
-        }
+        audience = new_audience(checker, proto);
         g_hash_table_insert(checker->audiences, (char *)proto, audience);
     }
     return checker->latest = audience;
@@ -80,11 +124,8 @@ static void take_record(void *data, const PtRecord *record)
 {
     PtChecker *checker = data;
     const Audience *audience = audience_for(checker, record->proto);
-    const Running *end = audience->members + audience->count;
-    for (const Running *running = audience->members; running < end; running++) {
-        if (running->check->record)
-            running->check->record(running->state, record);
-    }
+    for (const Listener *each = audience->by_kind[record->kind]; each->record; each++)
+        each->record(each->state, record);
     if (checker->judge)
         pt_judge_record(checker->judge, record, NULL);
 }
@@ -97,8 +138,8 @@ static void skip_record(void *data, const PtRecord *record)
 static void take_notice(void *data, const PtNotice *notice)
 {
     const Audience *audience = audience_for(data, notice->proto);
-    for (size_t i = 0; i < audience->count; i++) {
-        const Running *running = &audience->members[i];
+    for (size_t i = 0; i < audience->members->len; i++) {
+        const Running *running = &g_array_index(audience->members, Running, i);
         if (running->check->notice)
             running->check->notice(running->state, notice);
     }
@@ -123,7 +164,7 @@ PtChecker *pt_checker_new(PtRun *run, const PtRules *rules, const PtProfile *pro
     checker->findings = findings;
     checker->judge = rules ? pt_judge_new(rules, profile, findings) : NULL;
     checker->running = g_array_new(false, false, sizeof(Running));
-    checker->audiences = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+    checker->audiences = g_hash_table_new_full(NULL, NULL, NULL, free_audience);
     for (const PtCheck *const *check = pt_checks(); *check; check++) {
         Running running = {*check, (*check)->start(findings)};
         g_array_append_val(checker->running, running);
