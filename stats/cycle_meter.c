@@ -1,4 +1,5 @@
 #include "stats/cycle_meter.h"
+#include "dissect/util/hot.h"
 
 /* A counter further back than so many cycles has started anew. */
 enum { FURTHEST_OVERTAKEN = 16 };
@@ -20,7 +21,7 @@ static uint64_t unwrap(uint32_t advance, const PtCycle *cycle, int64_t gap_ns)
     return wraps < 1 ? advance : advance + (uint64_t)wraps * (uint64_t)range;
 }
 
-PtBeat pt_cycle_meter_add(PtCycleMeter *meter, const PtRecord *record)
+PT_HOT PtBeat pt_cycle_meter_add(PtCycleMeter *meter, const PtRecord *record)
 {
     const PtCycle *cycle = record->cycle;
     PtBeat beat = {PT_BEAT_NEXT, pt_elapsed(&meter->last, &record->at), 0};

@@ -94,10 +94,8 @@ static bool is_sound(const DobotFrame *frame, PtRole from)
 }
 
 /* `request` is NULL for a reply alone. */
-static void pair(PtFlow *flow, PtRecord *request, const PtMessage *message)
+static void pair(PtFlow *flow, PtRecord *request, const PtMessage *message, DobotFrame reply)
 {
-    DobotFrame reply;
-    pt_dobot_parse(message->bytes, &reply);
     bool intact = pt_dobot_is_intact(&reply);
     PtRecord *record = request ? request : new_record(flow, message, &reply);
     if (request) {
@@ -126,8 +124,12 @@ static void settle(PtFlow *flow)
 {
     DobotFlow *state = pt_flow_state(flow);
     g_autoptr(GPtrArray) replies = g_steal_pointer(&state->kept_back);
-    for (size_t i = replies->len; i-- > 0;)
-        pair(flow, newest_request(flow, replies->pdata[i]), replies->pdata[i]);
+    for (size_t i = replies->len; i-- > 0;) {
+        const PtMessage *message = replies->pdata[i];
+        DobotFrame reply;
+        pt_dobot_parse(message->bytes, &reply);
+        pair(flow, newest_request(flow, message), message, reply);
+    }
     for (size_t i = 0; i < replies->len; i++) {
         for (PtRecord *request; (request = newest_request(flow, replies->pdata[i]));)
             pt_record_give_up(request);
@@ -144,14 +146,14 @@ static void keep_back(PtFlow *flow, const PtMessage *message)
         settle(flow);
 }
 
-static void take_reply(PtFlow *flow, const PtMessage *message)
+static void take_reply(PtFlow *flow, const PtMessage *message, const DobotFrame *frame)
 {
     PtPending *pending = pt_flow_pending(flow);
     PtRecord *request = pt_pending_find(pending, id_of(message), NULL);
     if (request && pt_pending_find(pending, id_of(message), request))
         keep_back(flow, message);
     else
-        pair(flow, request, message);
+        pair(flow, request, message, *frame);
 }
 
 static uint64_t topic_of(const DobotFrame *request)
@@ -184,7 +186,7 @@ static void message(PtFlow *flow, const PtMessage *message)
         if (message->from == PT_CLIENT)
             take_request(flow, message, &frame);
         else
-            take_reply(flow, message);
+            take_reply(flow, message, &frame);
     } else if (pt_dobot_is_discovery_text(message->bytes, message->from)) {
         pt_dobot_discovery_message(flow, message);
     } else {

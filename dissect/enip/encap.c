@@ -93,6 +93,7 @@ bool pt_enip_parse(PtBytes bytes, EnipMessage *out)
     PtCursor in = pt_cursor(bytes);
     static const EnipMessage blank;
     *out = blank;
+    /* Apart, so that a whole header is read without a test for each field. */
     if (G_UNLIKELY(bytes.size < ENIP_HEADER_SIZE))
         return parse_header(&in, &out->header);
     parse_header(&in, &out->header);

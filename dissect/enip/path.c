@@ -12,6 +12,7 @@ enum {
     ANSI_SYMBOL = 0x91,
     ELECTRONIC_KEY = 0x34,
     SERIAL_NUMBER_KEY_FORMAT = 5,
+    LOGICAL_KIND = 0x1c,
     HAS_SIZE = 0x10, /* in port and network segments */
     EXTENDED_PORT = 0x0f,
     /* More than the text that one byte of a path can come to, as half of `.@0xff`. */
@@ -27,9 +28,14 @@ PT_INLINE void read_port(PtCursor *in, uint8_t first, CipSegment *out)
     pt_skip(in, first & HAS_SIZE ? size % 2 : 0);
 }
 
+PT_INLINE unsigned logical_kind(uint8_t first)
+{
+    return (first & LOGICAL_KIND) >> 2;
+}
+
 PT_INLINE void read_logical(PtCursor *in, uint8_t first, CipSegment *out)
 {
-    unsigned kind = first >> 2 & 7;
+    unsigned kind = logical_kind(first);
     unsigned format = first & 3;
     if (first == ELECTRONIC_KEY) {
         out->kind = CIP_SEGMENT_KEY;
@@ -52,6 +58,13 @@ PT_INLINE void read_symbol(PtCursor *in, size_t size, bool padded, CipSegment *o
 
 PT_HOT bool pt_cip_segment(PtCursor *path, CipSegment *out)
 {
+    /* Nearly all are a class, an instance, a member or an attribute, with a number of one byte. */
+    if (G_LIKELY(pt_left(path) >= 2 && (path->at[0] & ~LOGICAL_KIND) == TYPE_LOGICAL << 5 &&
+                 logical_kind(path->at[0]) <= CIP_SEGMENT_ATTRIBUTE)) {
+        CipSegmentKind kind = (CipSegmentKind)logical_kind(pt_u8(path));
+        *out = (CipSegment){.kind = kind, .value = pt_u8(path)};
+        return pt_ok(path);
+    }
     if (pt_left(path) == 0)
         return false;
     uint8_t first = pt_u8(path);

@@ -103,14 +103,19 @@ PT_INLINE bool parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
     return out->station != PT_NO_STATION;
 }
 
-bool pt_iec104_parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
+static PT_ASIDE bool parse_any_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
+{
+    return parse_asdu(asdu, sizes, out);
+}
+
+PT_HOT bool pt_iec104_parse_asdu(PtBytes asdu, Iec104Sizes sizes, Iec104Asdu *out)
 {
     enum { CAUSE = 2, STATION = 2, ADDRESS = 3 };
     /* With the standard's sizes as constants, and room for them, the parser needs no tests. */
     if (G_LIKELY(sizes.cause == CAUSE && sizes.station == STATION && sizes.address == ADDRESS &&
                  asdu.size > IEC104_CAUSE_OFFSET + CAUSE + STATION + ADDRESS))
         return parse_asdu(asdu, (Iec104Sizes){CAUSE, STATION, ADDRESS}, out);
-    return parse_asdu(asdu, sizes, out);
+    return parse_any_asdu(asdu, sizes, out);
 }
 
 /* A segment's last fixed element says how many bytes follow it. */
@@ -131,7 +136,7 @@ PT_HOT bool pt_iec104_has_size(const Iec104Asdu *asdu, size_t size)
     return size == header + addresses * asdu->sizes.address + asdu->count * elements_size(asdu);
 }
 
-bool pt_iec104_object(const Iec104Asdu *asdu, size_t index, Iec104Object *out)
+PT_HOT bool pt_iec104_object(const Iec104Asdu *asdu, size_t index, Iec104Object *out)
 {
     size_t size = elements_size(asdu);
     PtCursor in = pt_cursor(asdu->objects);

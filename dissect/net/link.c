@@ -24,8 +24,8 @@ enum {
     LINKTYPE_RAW = 101,
 };
 
-static bool offer(PtRun *run, const PtProtocol *protocol, const PtPacket *packet,
-                  PtTransport transport)
+PT_INLINE bool offer(PtRun *run, const PtProtocol *protocol, const PtPacket *packet,
+                     PtTransport transport)
 {
     PtAddress source;
     pt_set_mac(&source, packet->source_mac);

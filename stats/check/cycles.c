@@ -142,7 +142,7 @@ static Stream *stream_of(Cycles *self, const PtRecord *record)
     return stream;
 }
 
-static PT_ASIDE void take_frame(Cycles *self, const PtRecord *record)
+static void take_frame(Cycles *self, const PtRecord *record)
 {
     Stream *stream = stream_of(self, record);
     PtBeat beat = pt_cycle_meter_add(&stream->meter, record);

@@ -16,7 +16,10 @@ static const PtRule drifted = {"poll.period-changed", PT_SEVERITY_WARNING,
 /* Less than this is an operating system's ordinary unrest. */
 #define SMALLEST_SLIP (5 * PT_MILLISECOND)
 
+enum { RECENT_BITS = 8 };
+
 typedef struct Poll {
+    uint64_t key;
     PtStamp latest;
     bool was_interrupted; /* by other work, in its latest gap */
     int64_t period_ns;    /* 0 until it has been steady for a while */
@@ -31,6 +34,7 @@ typedef struct Poll {
 typedef struct Polls {
     PtFindings *findings;
     GHashTable *by_key;
+    Poll *recent[1 << RECENT_BITS]; /* by their key, to spare a look-up */
     GPtrArray *all;
     uint64_t latest_capture_gap; /* its frame */
     GArray *latest_writes;       /* a frame for each device, by its index */
@@ -45,7 +49,7 @@ static void free_poll(void *poll)
 static void *start(PtFindings *findings)
 {
     Polls *self = g_new(Polls, 1);
-    *self = (Polls){findings, g_hash_table_new(NULL, NULL),
+    *self = (Polls){findings, g_hash_table_new(g_int64_hash, g_int64_equal),
                     .all = g_ptr_array_new_with_free_func(free_poll),
                     .latest_writes = g_array_new(false, true, sizeof(uint64_t))};
     return self;
@@ -77,17 +81,25 @@ static void judge_gaps(Poll *poll)
     pace->count = 0;
 }
 
-static Poll *poll_of(Polls *self, const PtRecord *record)
+static PT_ASIDE Poll *find_or_add(Polls *self, uint64_t key, const PtRecord *record)
 {
-    void *key = GSIZE_TO_POINTER(pt_poll_key(record));
-    Poll *poll = g_hash_table_lookup(self->by_key, key);
-    if (G_UNLIKELY(!poll) &&
-        pt_check_has_room(self->findings, self->all->len, 1, "distinct polls", record)) {
+    Poll *poll = g_hash_table_lookup(self->by_key, &key);
+    if (!poll && pt_check_has_room(self->findings, self->all->len, 1, "distinct polls", record)) {
         poll = g_new0(Poll, 1);
-        g_hash_table_insert(self->by_key, key, poll);
+        poll->key = key;
+        g_hash_table_add(self->by_key, poll);
         g_ptr_array_add(self->all, poll);
     }
     return poll;
+}
+
+static Poll *poll_of(Polls *self, const PtRecord *record)
+{
+    uint64_t key = pt_poll_key(record);
+    Poll **recent = &self->recent[key >> (64 - RECENT_BITS)];
+    if (G_UNLIKELY(!*recent || (*recent)->key != key))
+        *recent = find_or_add(self, key, record);
+    return *recent;
 }
 
 /* The request is enough to name the poll by, and its start is enough of the request. */
@@ -115,7 +127,7 @@ static bool paused_for_command(Polls *self, Poll *poll, const PtRecord *record)
     return poll->was_interrupted && !is_usual;
 }
 
-static PT_ASIDE void take_request(Polls *self, const PtRecord *record)
+static void take_request(Polls *self, const PtRecord *record)
 {
     if (record->access == PT_WRITE)
         *latest_write(self, record->device) = record->at.frame;

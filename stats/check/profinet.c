@@ -49,7 +49,7 @@ static inline Relations *relations_of(Check *self, const PtDevice *device)
 }
 
 /* One that is first seen in its middle is taken to be running. */
-static PnWatched *relation_with(Check *self, const PtDevice *device, const PtAddress *controller)
+PT_INLINE PnWatched *relation_with(Check *self, const PtDevice *device, const PtAddress *controller)
 {
     Relations *all = relations_of(self, device);
     for (size_t i = 0; i < MIN(all->made, RELATIONS_PER_DEVICE); i++) {
