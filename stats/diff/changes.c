@@ -1,4 +1,5 @@
 /* Compares polls and cyclic data point by point, as sequences of changes. */
+#include "dissect/util/values.h"
 #include "stats/diff/model.h"
 
 /* A stretch of items in which one point, or the outcome, stays the same. */
@@ -7,6 +8,7 @@ typedef struct Spell {
     const Cell *cell; /* NULL in the series of outcomes */
     uint32_t length;
     uint32_t unseen_before, unseen_within; /* frames that the capture may lack */
+    uint32_t mark;                         /* spells with different marks disagree */
 } Spell;
 
 typedef struct Series {
@@ -35,6 +37,14 @@ static bool is_unchanged(const Spell *spell, const Item *item, const Cell *cell)
                                    pt_value_equal(&cell->value, &spell->cell->value));
 }
 
+/* Lining up tries many pairs, whose cells lie far apart in memory. */
+static uint32_t mark_of(const Cell *cell)
+{
+    if (!cell || cell->label->tolerance)
+        return 0;
+    return (uint32_t)(pt_hash(0, pt_value_hash(&cell->value)) >> 32);
+}
+
 static void extend(Series *series, int side, const Spell *stretch, const Cell *cell)
 {
     Spell *last = spell_at(series, side, spell_count(series, side) - 1);
@@ -47,6 +57,7 @@ static void extend(Series *series, int side, const Spell *stretch, const Cell *c
         series->spells[side] = g_array_new(false, false, sizeof(Spell));
     Spell spell = *stretch;
     spell.cell = cell;
+    spell.mark = mark_of(cell);
     g_array_append_val(series->spells[side], spell);
 }
 
@@ -89,7 +100,7 @@ static void build(Series *all, int side)
 /* `own` is of this side. Either may be NULL. */
 static bool agree(int side, const Spell *own, const Spell *other)
 {
-    if (!own || !other)
+    if (!own || !other || own->mark != other->mark)
         return false;
     if (!own->cell)
         return same_outcome(own->first->record, other->first->record);
