@@ -7,6 +7,7 @@ typedef struct Place {
     const char *address;
     GPtrArray *meanings;
     unsigned file;
+    GHashTable *index; /* of the meanings, once there is a second: to find repeats */
 } Place;
 
 struct PtProfile {
@@ -68,6 +69,7 @@ static void free_place(void *data)
 {
     Place *place = data;
     g_ptr_array_unref(place->meanings);
+    g_clear_pointer(&place->index, g_hash_table_unref);
     g_free(place);
 }
 
@@ -122,7 +124,7 @@ void pt_profile_next_file(PtProfile *profile)
 
 static Place *place_for(PtProfile *profile, const PtScope *scope, const char *address)
 {
-    Place wanted = {g_hash_table_lookup(profile->scopes, scope), address, NULL, profile->file};
+    Place wanted = {g_hash_table_lookup(profile->scopes, scope), address, .file = profile->file};
     if (!wanted.scope) {
         wanted.scope = g_memdup2(scope, sizeof *scope);
         g_hash_table_add(profile->scopes, (void *)wanted.scope);
@@ -134,16 +136,40 @@ static Place *place_for(PtProfile *profile, const PtScope *scope, const char *ad
         place = g_memdup2(&wanted, sizeof wanted);
         g_hash_table_add(profile->places, place);
     }
-    if (place->file != profile->file)
+    if (place->file != profile->file) {
         g_ptr_array_set_size(place->meanings, 0);
+        g_clear_pointer(&place->index, g_hash_table_unref);
+    }
     place->file = profile->file;
     return place;
 }
 
-static bool repeats(const PtMeaning *a, const PtMeaning *b)
+static guint hash_meaning(gconstpointer key)
 {
-    return a->byte == b->byte && a->first_bit == b->first_bit && a->bit_count == b->bit_count &&
-           a->access == b->access && !a->when && !b->when && g_strcmp0(a->name, b->name) == 0;
+    const PtMeaning *meaning = key;
+    uint64_t name =
+        meaning->when ? (uintptr_t)meaning : g_str_hash(meaning->name ? meaning->name : "");
+    return (guint)(pt_hash(pt_hash(name, meaning->byte), meaning->first_bit) >> 32);
+}
+
+static gboolean meanings_equal(gconstpointer first, gconstpointer second)
+{
+    const PtMeaning *a = first;
+    const PtMeaning *b = second;
+    return a == b ||
+           (a->byte == b->byte && a->first_bit == b->first_bit && a->bit_count == b->bit_count &&
+            a->access == b->access && !a->when && !b->when && g_strcmp0(a->name, b->name) == 0);
+}
+
+static const PtMeaning *find_equal(Place *place, const PtMeaning *meaning)
+{
+    if (place->meanings->len == 0)
+        return NULL;
+    if (!place->index)
+        place->index = g_hash_table_new(hash_meaning, meanings_equal);
+    for (guint i = g_hash_table_size(place->index); i < place->meanings->len; i++)
+        g_hash_table_add(place->index, place->meanings->pdata[i]);
+    return g_hash_table_lookup(place->index, meaning);
 }
 
 bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *address,
@@ -156,19 +182,16 @@ bool pt_profile_place(PtProfile *profile, const PtScope *scope, const char *addr
                           "more than %zu points (raise that with --limit points=N)",
                           pt_limit(PT_LIMIT_POINTS));
     profile->has_wildcards |= strchr(address, '*') != NULL;
-    GPtrArray *meanings = place_for(profile, scope, address)->meanings;
-    if (meanings->len == MOST_AT_ONE_ADDRESS)
+    Place *place = place_for(profile, scope, address);
+    if (place->meanings->len == MOST_AT_ONE_ADDRESS)
         return pt_fail_at(error, file, meaning->line, "more than %d points lie in %s",
                           MOST_AT_ONE_ADDRESS, address);
-    for (size_t i = 0; i < meanings->len; i++) {
-        const PtMeaning *earlier = meanings->pdata[i];
-        if (earlier == meaning)
-            return true;
-        if (repeats(earlier, meaning))
-            return pt_fail_at(error, file, meaning->line, "this point is already in line %u",
-                              earlier->line);
-    }
-    g_ptr_array_add(meanings, meaning);
+    const PtMeaning *earlier = find_equal(place, meaning);
+    if (earlier && earlier != meaning)
+        return pt_fail_at(error, file, meaning->line, "this point is already in line %u",
+                          earlier->line);
+    if (!earlier)
+        g_ptr_array_add(place->meanings, meaning);
     return true;
 }
 

@@ -218,6 +218,10 @@ def test_offsets_in_cyclic_data_follow_the_protocols_order(tmp_path, capture, ad
         (point("a", "holding:1", scael=2), "map:3: there is no key 'scael'"),
         (point("a", "holding:1") + "Address = 2\n", "map:3: 'Address' is already set in line 2"),
         (point("a", "holding:1") * 2, "map:3: this point is already in line 1"),
+        (
+            "".join(point(name, "holding:1") for name in "abcb"),
+            "map:7: this point is already in line 3",
+        ),
         (point("a", "holding:65536"), "map:2: address holding:65536 would be 65536"),
         (point("a", "holding:x"), "map:2: 'holding:x' is not an address"),
         (point("a", "holdng:1"), "map:2: 'holdng' is no table"),
