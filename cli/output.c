@@ -4,6 +4,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -124,13 +126,24 @@ static G_NORETURN void die_of_write_error(const Output *output)
     _exit(EXIT_TROUBLE);
 }
 
+/* After Ctrl-C the results so far are written, but not to a reader that has stopped reading. */
+static ssize_t write_some(int descriptor, const char *bytes, size_t size)
+{
+    enum { PATIENCE_MS = 1000 };
+    if (!signals_interrupted())
+        return write(descriptor, bytes, size);
+    if (poll(&(struct pollfd){.fd = descriptor, .events = POLLOUT}, 1, PATIENCE_MS) == 0)
+        signals_die_if_interrupted();
+    return write(descriptor, bytes, MIN(size, PIPE_BUF));
+}
+
 void output_flush(Output *output)
 {
     if (output->width > 0)
         progress_clear();
     for (size_t done = 0; done < output->text->len;) {
         ssize_t count =
-            write(output->descriptor, output->text->str + done, output->text->len - done);
+            write_some(output->descriptor, output->text->str + done, output->text->len - done);
         if (count < 0 && errno != EINTR)
             die_of_write_error(output);
         done += (size_t)MAX(count, 0);

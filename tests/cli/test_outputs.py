@@ -133,8 +133,9 @@ def test_a_signal_while_reading_keeps_the_old_file(words, tmp_path, line, stop):
     assert contents(tmp_path) == {"out": b"old"}
 
 
-def test_a_dry_run_into_a_stalled_pipe_can_be_interrupted():
-    with background(PLCTRACE, "replay", LOOP, "--dry-run", "-f", "json", pipesize=4096) as process:
+@pytest.mark.parametrize("command", ["replay --dry-run", "dissect", "values"])
+def test_writing_into_a_stalled_pipe_can_be_interrupted(command):
+    with background(PLCTRACE, *command.split(), LOOP, "-f", "json", pipesize=4096) as process:
         assert read_until(process.stdout, "modbus")
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == -signal.SIGINT
