@@ -241,7 +241,9 @@ def test_unreachable_target(tmp_path, scheme):
     assert "cannot reach" in done.stderr and "check the port" in done.stderr
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT]
+)
 def test_interrupt_writes_the_results_so_far(tmp_path, stop):
     recording, answered = tmp_path / "live.pcap", threading.Event()
 
