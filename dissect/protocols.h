@@ -15,7 +15,7 @@ void pt_protocol_register(const PtProtocol *protocol);
  */
 typedef bool PtShortcut(PtFlow *flow, const PtMessage *payload);
 
-/* Or NULL. */
+/* Or NULL. A protocol that has one has a `measure` too. */
 PtShortcut *pt_protocol_shortcut(const PtProtocol *protocol, PtRole from);
 
 bool pt_protocol_has_port(const PtProtocol *protocol, uint16_t port);

@@ -1,7 +1,8 @@
 /* What the three framings have in common, and the choice between them. */
 #include "dissect/modbus/modbus.h"
+#include "dissect/util/hot.h"
 
-void pt_modbus_unwrap(const PtProtocol *framing, PtBytes bytes, ModbusAdu *out)
+PT_HOT void pt_modbus_unwrap(const PtProtocol *framing, PtBytes bytes, ModbusAdu *out)
 {
     out->transaction = 0;
     if (G_LIKELY(framing == &pt_modbus))

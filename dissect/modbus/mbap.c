@@ -1,5 +1,6 @@
 /* Modbus/TCP and /UDP: a PDU behind the MBAP header. */
 #include "dissect/modbus/modbus.h"
+#include "dissect/util/hot.h"
 
 #include <plctrace/builder.h>
 
@@ -41,7 +42,7 @@ static bool could_start_header(PtBytes bytes)
            (bytes.size < 5 || bytes.data[4] <= LARGEST_LENGTH >> 8);
 }
 
-void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
+PT_HOT void pt_mbap_unwrap(PtBytes bytes, ModbusAdu *out)
 {
     PtCursor in = pt_cursor(bytes);
     Mbap header;

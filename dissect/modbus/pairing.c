@@ -15,7 +15,7 @@ static uint16_t key_of(const PtFlow *flow, const ModbusAdu *adu)
     return pt_flow_protocol(flow) == &pt_modbus ? adu->transaction : (uint16_t)adu->unit;
 }
 
-static PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+PT_INLINE PtRecord *new_record(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
     PtRecord *record = pt_flow_record(flow, message);
     record->op = pt_modbus_op(adu->pdu);
@@ -24,7 +24,7 @@ static PtRecord *new_record(PtFlow *flow, const PtMessage *message, const Modbus
     return record;
 }
 
-static void read_outcome(PtRecord *record, const ModbusAdu *reply)
+PT_INLINE void read_outcome(PtRecord *record, const ModbusAdu *reply)
 {
     if (!reply->intact || !pt_modbus_reply_is_whole(reply->pdu))
         pt_record_malformed(record);
@@ -33,13 +33,13 @@ static void read_outcome(PtRecord *record, const ModbusAdu *reply)
     pt_record_done(record);
 }
 
-static void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+PT_INLINE void pair(PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     pt_record_reply(request, message);
     read_outcome(request, reply);
 }
 
-static bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
+PT_INLINE bool fits(const PtRecord *request, const PtMessage *message, const ModbusAdu *reply)
 {
     ModbusAdu adu;
     pt_modbus_unwrap(request->protocol, request->message, &adu);
@@ -47,8 +47,8 @@ static bool fits(const PtRecord *request, const PtMessage *message, const Modbus
            pt_modbus_reply_fits(adu.pdu, reply->pdu);
 }
 
-static PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
-                              const PtRecord *after)
+PT_INLINE PtRecord *next_fitting(PtFlow *flow, const PtMessage *message, const ModbusAdu *reply,
+                                 const PtRecord *after)
 {
     PtRecord *request = pt_pending_find(pt_flow_pending(flow), key_of(flow, reply), after);
     while (request && !fits(request, message, reply))
@@ -152,7 +152,7 @@ static void take_reply(PtFlow *flow, const PtMessage *message, const ModbusAdu *
         take_unfitting_reply(flow, message, reply);
 }
 
-static uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
+PT_INLINE uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
 {
     uint64_t ranges = pt_modbus_ranges(request->read, request->write);
     /* Other functions tell what they ask in their first bytes; a vendor's may count there. */
@@ -161,7 +161,7 @@ static uint64_t topic_of(const ModbusAdu *adu, const ModbusRequest *request)
     return pt_modbus_topic((uint8_t)adu->unit, request->function, ranges);
 }
 
-static void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
+PT_INLINE void take_request(PtFlow *flow, const PtMessage *message, const ModbusAdu *adu)
 {
     ModbusFlow *state = pt_flow_state(flow);
     if (G_UNLIKELY(state->doubtful))

@@ -113,7 +113,7 @@ static PT_ASIDE const char *vendor_op(unsigned code)
     return ops[code];
 }
 
-const char *pt_modbus_op(PtBytes pdu)
+PT_HOT const char *pt_modbus_op(PtBytes pdu)
 {
     if (pdu.size == 0)
         return "unknown";
@@ -123,7 +123,7 @@ const char *pt_modbus_op(PtBytes pdu)
     return G_LIKELY(functions[code].op) ? functions[code].op : vendor_op(code);
 }
 
-PtAccess pt_modbus_access(PtBytes pdu)
+PT_HOT PtAccess pt_modbus_access(PtBytes pdu)
 {
     PtCursor in = pt_cursor(pdu);
     uint8_t code = pt_u8(&in);
@@ -149,7 +149,7 @@ static PT_COLD ptrdiff_t identification_size(PtBytes pdu)
     return pt_ok(&in) ? (ptrdiff_t)size : PT_NEED_MORE;
 }
 
-ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
+PT_HOT ptrdiff_t pt_modbus_pdu_size(PtBytes pdu, PtRole from)
 {
     if (pdu.size == 0)
         return PT_NEED_MORE;
@@ -188,7 +188,7 @@ PT_INLINE bool parse_single_write(PtCursor *in, ModbusArea area, size_t size, Mo
     return pt_ok(in);
 }
 
-bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
+PT_HOT bool pt_modbus_parse_request(PtBytes pdu, ModbusRequest *out)
 {
     PtCursor in = pt_cursor(pdu);
     *out = (ModbusRequest){.function = pt_u8(&in)};
@@ -216,6 +216,7 @@ PT_HOT bool pt_modbus_parse_poll(PtBytes pdu, ModbusPoll *out)
     const ModbusRange none = {0};
     PtCursor in = pt_cursor(pdu);
     uint8_t code = pt_u8(&in);
+    /* Of those beyond, one has masks and one both reads and writes. */
     if (code > MODBUS_WRITE_MULTIPLE_REGISTERS)
         return false;
     const Function *function = &functions[code];
@@ -237,7 +238,7 @@ PT_HOT bool pt_modbus_parse_poll(PtBytes pdu, ModbusPoll *out)
     return function->writes && pt_at_end(&in);
 }
 
-bool pt_modbus_reply_is_whole(PtBytes pdu)
+PT_HOT bool pt_modbus_reply_is_whole(PtBytes pdu)
 {
     ptrdiff_t size = pt_modbus_pdu_size(pdu, PT_SERVER);
     return size == MODBUS_ANY_SIZE || (size > 0 && (size_t)size <= pdu.size);
@@ -290,7 +291,7 @@ PT_INLINE bool same_start(PtBytes a, PtBytes b, size_t size)
     return memcmp(a.data, b.data, MIN(a.size, b.size)) == 0;
 }
 
-bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
+PT_HOT bool pt_modbus_reply_fits(PtBytes request, PtBytes reply)
 {
     if (request.size == 0 || reply.size == 0)
         return true;

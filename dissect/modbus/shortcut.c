@@ -5,7 +5,12 @@
 #include "dissect/modbus/modbus.h"
 
 enum { NOTE_REPLY_SIZE }; /* 0 in a request that came the long way */
-enum { READ_REPLY_HEAD = 2, ECHO_SIZE = 5, LARGEST_ADU = MODBUS_MBAP_SIZE + MODBUS_LARGEST_PDU };
+enum {
+    READ_REPLY_HEAD = 2, /* the function and the byte count */
+    ECHO_SIZE =
+        5, /* the function, an address, and a count or value: all that a write's reply has */
+    LARGEST_ADU = MODBUS_MBAP_SIZE + MODBUS_LARGEST_PDU,
+};
 
 /* The protocol id is 0, and the length is that of the rest. */
 PT_INLINE bool take_header(PtCursor *in, uint16_t *transaction)

@@ -202,10 +202,32 @@ void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
     flow->sides[side].framing.shortcut = shortcut_for(flow, &flow->sides[side]);
 }
 
-static PT_ASIDE void feed_the_long_way(PtSide *side)
+/* Offers a payload's messages to the shortcut one by one, and returns what it did not take. */
+static PtBytes take_in_turn(PtSide *side, PtBytes rest)
 {
-    PtChunk chunk = {side->message.bytes, 0, 1, &side->flow->run->now};
-    pt_flow_feed(side->flow, pt_side_number(side), &chunk);
+    PtFlow *flow = side->flow;
+    while (rest.size > 0) {
+        ptrdiff_t size = flow->protocol->measure(flow, side->message.from, rest, false);
+        if (size <= 0 || (size_t)size > rest.size)
+            break;
+        side->message.bytes = (PtBytes){rest.data, (size_t)size};
+        if (!side->framing.shortcut(flow, &side->message))
+            break;
+        rest = (PtBytes){rest.data + size, rest.size - (size_t)size};
+    }
+    return rest;
+}
+
+static PT_ASIDE void feed_in_parts(PtSide *side)
+{
+    PtFlow *flow = side->flow;
+    PtChunk chunk = {side->message.bytes, 0, 1, &flow->run->now};
+    if (side->framing.shortcut && side->framing.shortcut != take_one_message)
+        chunk.bytes = take_in_turn(side, chunk.bytes);
+    if (chunk.bytes.size > 0)
+        pt_flow_feed(flow, pt_side_number(side), &chunk);
+    else
+        pt_run_count_decoded(flow->run, 1);
 }
 
 PT_HOT void pt_framing_feed(PtRun *run, PtSide *side, PtBytes payload)
@@ -214,7 +236,7 @@ PT_HOT void pt_framing_feed(PtRun *run, PtSide *side, PtBytes payload)
     if (G_LIKELY(side->framing.shortcut && side->framing.shortcut(side->flow, &side->message)))
         pt_run_count_decoded(run, 1);
     else
-        feed_the_long_way(side);
+        feed_in_parts(side);
 }
 
 void pt_framing_stray(PtFlow *flow, unsigned side, const PtChunk *chunk)

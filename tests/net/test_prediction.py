@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 from support import rewrite
-from support.modbus import SERVER, mbap
+from support.modbus import SERVER, mbap, polling, read, registers
 from support.packets import ACK, CLIENT, FIN, MS, RST, SECOND, Capture, write_pcap
 from support.tool import TESTDATA, run
 
@@ -50,6 +50,7 @@ def troubled(frames, random):
 
 
 def assert_both_ways_agree(folder, frames):
+    """Returns what `check` printed."""
     path = folder / "a.pcap"
     results = []
     for pack in (bytes, with_ip_options):
@@ -60,6 +61,7 @@ def assert_both_ways_agree(folder, frames):
         results.append([(done.returncode, done.stdout, done.stderr) for done in runs])
     assert results[0][0][1].count("\n") > 10
     assert results[0] == results[1]
+    return results[0][2][1]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -70,6 +72,31 @@ def test_both_ways_agree(tmp_path, capture, seed):
     for form in (rewrite.split, rewrite.reordered, rewrite.tagged_twice, rewrite.mirrored):
         frames = form(frames, random) if random.randrange(2) else frames
     assert_both_ways_agree(tmp_path, frames)
+
+
+def frames_of(capture, folder):
+    return rewrite.read_frames(capture.write(folder / "made.pcap"))
+
+
+def test_data_after_a_delayed_ack_is_seen_to_have_stalled(tmp_path):
+    capture, connection = polling(12)
+    for number in range(12, 20):
+        connection.request(read(number, 0)[:7])
+        connection.send(1, flags=ACK, after=40 * MS)
+        connection.request(read(number, 0)[7:], after=MS // 10)
+        connection.reply(registers(number, 1))
+    assert "nagle" in assert_both_ways_agree(tmp_path, frames_of(capture, tmp_path))
+
+
+def test_a_request_ends_the_wait_for_a_hole_in_the_replies(tmp_path):
+    capture, connection = polling(12)
+    connection.request(read(12, 0))
+    connection.request(read(13, 0))
+    connection.segment(1, registers(12, 1))
+    connection.reply(registers(13, 1))
+    connection.request(read(14, 0))
+    connection.send(0, flags=ACK, after=40 * SECOND)
+    assert "unanswered" in assert_both_ways_agree(tmp_path, frames_of(capture, tmp_path))
 
 
 def random_poll(random):
@@ -100,16 +127,23 @@ def flawed(message, random):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("transport", ["tcp", "udp"])
 def test_flawed_modbus_polls_are_judged_alike(tmp_path, transport, seed):
+    """The seeds differ in how ids are used, and in whether messages share a packet."""
     random = Random(seed)
     capture = Capture()
     connection = capture.tcp(SERVER) if transport == "tcp" else None
     ends = CLIENT, SERVER
 
+    unsent = [b"", b""]
+
     def send(side, message):
+        unsent[side] += flawed(message, random)
+        if seed >= 3 and random.randrange(3) == 0:
+            return
         if connection:
-            connection.send(side, flawed(message, random))
+            connection.send(side, unsent[side])
         else:
-            capture.udp(ends[side], ends[not side], flawed(message, random))
+            capture.udp(ends[side], ends[not side], unsent[side])
+        unsent[side] = b""
 
     owed = []
     for number in range(600):
@@ -121,5 +155,4 @@ def test_flawed_modbus_polls_are_judged_alike(tmp_path, transport, seed):
         capture.wait(31 * SECOND * (random.randrange(30) == 0))
         while owed and random.randrange(8):
             send(1, owed.pop(random.randrange(len(owed))))
-    path = capture.write(tmp_path / "polls.pcap")
-    assert_both_ways_agree(tmp_path, rewrite.read_frames(path))
+    assert_both_ways_agree(tmp_path, frames_of(capture, tmp_path))
