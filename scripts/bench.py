@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("PLCTRACE_BUILD", ROOT / "build"))
 PLCTRACE = BUILD / "plctrace"
 FRAMES = 1_000_000
-ROUNDS = 7
+ROUNDS = 15
 MEMORY_GOAL_MIB = 64
 PACE_SECONDS = 60
 OTHER_KINDS = ["enip-explicit", "enip-cyclic", "iec104", "profinet-cyclic", "mostly-other"]
@@ -25,8 +25,19 @@ Command = Sequence[str | Path | int]
 
 @dataclass
 class Cost:
-    seconds: float
+    times: list[float]  # one for each round
     mebibytes: float
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.times)
+
+    def ratio_to(self, reference: "Cost") -> float:
+        """Round by round, since a shared machine changes its pace from one second to the next."""
+        if len(self.times) != len(reference.times):
+            return self.seconds / reference.seconds
+        pairs = zip(self.times, reference.times, strict=True)
+        return statistics.median(ours / theirs for ours, theirs in pairs)
 
 
 def words(command: Command) -> list[str]:
@@ -42,14 +53,14 @@ def measure(command: Command) -> Cost:
             _, status, usage = os.wait4(child.pid, 0)
         if os.waitstatus_to_exitcode(status) not in (0, 1):
             sys.exit(f"failed: {' '.join(words(command))}")
-        return Cost(usage.ru_utime + usage.ru_stime, int(report.read()) / 1024)
+        return Cost([usage.ru_utime + usage.ru_stime], int(report.read()) / 1024)
 
 
 def measure_in_turns(commands: Sequence[Command]) -> list[Cost]:
-    """Each one's median time, taken in turns so that all meet the same disturbances."""
+    """In turns, so that all meet the same disturbances."""
     rounds = [[measure(command) for command in commands] for _ in range(ROUNDS)]
     return [
-        Cost(statistics.median(c.seconds for c in costs), max(c.mebibytes for c in costs))
+        Cost([c.seconds for c in costs], max(c.mebibytes for c in costs))
         for costs in zip(*rounds, strict=True)
     ]
 
@@ -75,7 +86,7 @@ def convert(capture: Path, file_format: str) -> Path:
 
 
 def print_cost(name: str, what: str, cost: Cost, reference: Cost, goal: float | None) -> None:
-    ratio = cost.seconds / reference.seconds
+    ratio = cost.ratio_to(reference)
     figures = f"{cost.seconds:8.3f} s {cost.mebibytes:7.1f} MiB {ratio:8.2f} x"
     print(f"{name:16} {what:18} {figures}  {verdict(ratio, goal) if goal else ''}".rstrip())
 
@@ -108,8 +119,14 @@ def speed(folder: Path) -> None:
 
     # tcpdump reads no gzip, so its yardstick there is gzip's own time on top of its count.
     packed = write_output(folder / "packed.gz", ["gzip", "-c", capture])
-    unpack, ours = measure_in_turns([["gzip", "-dc", packed], [PLCTRACE, "stats", packed]])
-    both = Cost(unpack.seconds + tcpdump.seconds, tcpdump.mebibytes)
+    count, unpack, ours = measure_in_turns(
+        [
+            ["tcpdump", "--count", "-r", capture],
+            ["gzip", "-dc", packed],
+            [PLCTRACE, "stats", packed],
+        ]
+    )
+    both = Cost([a + b for a, b in zip(count.times, unpack.times, strict=True)], count.mebibytes)
     print_cost("modbus, gzip", "gzip -d + tcpdump", both, both, None)
     print_cost("modbus, gzip", "stats", ours, both, 3)
     for kind in OTHER_KINDS:
