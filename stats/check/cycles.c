@@ -1,5 +1,4 @@
 /* The timing and the counters of cyclic streams. */
-#include "dissect/util/hot.h"
 #include "stats/check/general.h"
 #include "stats/cycle_meter.h"
 #include "stats/pace.h"
