@@ -30,7 +30,7 @@ PT_INLINE void read_port(PtCursor *in, uint8_t first, CipSegment *out)
 
 PT_INLINE unsigned logical_kind(uint8_t first)
 {
-    return (first & LOGICAL_KIND) >> 2;
+    return (first & (unsigned)LOGICAL_KIND) >> 2;
 }
 
 PT_INLINE void read_logical(PtCursor *in, uint8_t first, CipSegment *out)
