@@ -7,8 +7,7 @@
 enum { NOTE_REPLY_SIZE }; /* 0 in a request that came the long way */
 enum {
     READ_REPLY_HEAD = 2, /* the function and the byte count */
-    ECHO_SIZE =
-        5, /* the function, an address, and a count or value: all that a write's reply has */
+    ECHO_SIZE = 5,       /* a write's reply: the function, an address, and a count or value */
     LARGEST_ADU = MODBUS_MBAP_SIZE + MODBUS_LARGEST_PDU,
 };
 

@@ -202,13 +202,14 @@ void pt_framing_input(PtFlow *flow, unsigned side, const PtChunk *chunk)
     flow->sides[side].framing.shortcut = shortcut_for(flow, &flow->sides[side]);
 }
 
-/* Offers a payload's messages to the shortcut one by one, and returns what it did not take. */
-static PtBytes take_in_turn(PtSide *side, PtBytes rest)
+/* Offers the shortcut, one by one, the messages of a payload that it refused. Returns the rest. */
+static PtBytes take_in_turn(PtSide *side, PtBytes payload)
 {
     PtFlow *flow = side->flow;
+    PtBytes rest = payload;
     while (rest.size > 0) {
         ptrdiff_t size = flow->protocol->measure(flow, side->message.from, rest, false);
-        if (size <= 0 || (size_t)size > rest.size)
+        if (size <= 0 || (size_t)size > rest.size || (size_t)size == payload.size)
             break;
         side->message.bytes = (PtBytes){rest.data, (size_t)size};
         if (!side->framing.shortcut(flow, &side->message))
